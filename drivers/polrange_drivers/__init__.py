@@ -1,0 +1,1 @@
+"""How to talk to range hardware. Only `protocols` and `settings` are public."""

@@ -1,0 +1,73 @@
+"""The clock, shared connections and wire log of one run."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, TextIO, TypeVar, cast
+
+from polrange_drivers.protocols import Clock, InstrumentError
+
+_Shared = TypeVar("_Shared")
+
+
+class RealClock:
+    def now_s(self) -> float:
+        # time.monotonic ticks only every 16 ms on Windows.
+        return time.perf_counter()
+
+    def sleep(self, duration_s: float) -> None:
+        time.sleep(max(duration_s, 0.0))
+
+
+class VirtualClock:
+    """Time that passes only by sleeping, so that an hour on the simulated range takes a moment."""
+
+    def __init__(self) -> None:
+        self._now_s = 0.0
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def sleep(self, duration_s: float) -> None:
+        self._now_s += max(duration_s, 0.0)
+
+
+class Workbench:
+    """The `Bench` that polrange hands to drivers."""
+
+    def __init__(
+        self,
+        clock: Clock | None = None,
+        wire_log: TextIO | None = None,
+        ask: Callable[[str], str] | None = None,
+    ) -> None:
+        self.clock: Clock = clock or RealClock()
+        self._wire_log = wire_log
+        self._ask = ask
+        self._started_s = self.clock.now_s()
+        self._shared: dict[str, Any] = {}
+        self._closers = ExitStack()
+
+    def shared(self, key: str, create: Callable[[], _Shared]) -> _Shared:
+        if key not in self._shared:
+            self._shared[key] = made = create()
+            if close := getattr(made, "close", None):
+                self._closers.callback(close)
+        return cast(_Shared, self._shared[key])
+
+    def log_wire(self, instrument: str, direction: str, data: bytes) -> None:
+        if self._wire_log is None:
+            return
+        shown = repr(data[:200]) + (f" ... {len(data)} bytes" if len(data) > 200 else "")
+        elapsed_s = self.clock.now_s() - self._started_s
+        self._wire_log.write(f"{elapsed_s:10.3f} {instrument} {direction} {shown}\n")
+        self._wire_log.flush()
+
+    def ask(self, prompt: str) -> str:
+        if self._ask is None:
+            raise InstrumentError(f"An operator is needed ({prompt.strip()}). Run this in a terminal.")
+        return self._ask(prompt)
+
+    def close(self) -> None:
+        self._shared.clear()
+        self._closers.close()

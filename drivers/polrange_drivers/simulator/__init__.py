@@ -1,0 +1,1 @@
+"""The range's physics, and the instruments' wire protocols over it."""

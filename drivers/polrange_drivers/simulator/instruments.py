@@ -1,0 +1,78 @@
+"""The `simulator` drivers: the simulated range in the same process, with no wire."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from polrange_drivers.protocols import AxisStatus, Reading, Sweep
+from polrange_drivers.settings import AxisSettings, ReceiverSettings
+from polrange_drivers.simulator.range import SimulatedRange
+from polrange_drivers.simulator.stage import Stage
+
+
+class SimulatedPositioner:
+    class Settings(AxisSettings):
+        direction: Literal["cw", "ccw"] = "cw"
+        limits_deg: tuple[float, float] = (-30, 390)
+        speed_deg_s: float = Field(default=10, gt=0, le=3600)
+        settle_s: float = Field(default=0, ge=0, le=600)
+
+    identity = "polrange simulated positioner"
+    can_scan = True
+    can_set_speed = True
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+
+    def start_move(self, target_deg: float, speed_deg_s: float) -> None:
+        self._stage.start_move(target_deg, speed_deg_s)
+
+    def status(self) -> AxisStatus:
+        return AxisStatus(self._stage.position_deg, self._stage.moving)
+
+    def stop(self) -> None:
+        self._stage.stop()
+
+    def recover(self) -> None:
+        """There is no link to lose."""
+
+    def close(self) -> None:
+        """There is no link to close."""
+
+
+class SimulatedReceiver:
+    Settings = ReceiverSettings
+    identity = "polrange simulated receiver"
+
+    def __init__(self, settings: ReceiverSettings, simulated_range: SimulatedRange) -> None:
+        self._averages = settings.averages
+        self._range = simulated_range
+
+    def configure(self, frequencies_hz: NDArray[np.float64]) -> Sweep:
+        self._sweep = Sweep(
+            frequencies_hz=frequencies_hz,
+            duration_s=self._range.settings.reading_s * self._averages,
+            sample_fraction=(np.arange(frequencies_hz.size) + 0.5) / frequencies_hz.size,
+            settings={"averages": self._averages},
+        )
+        return self._sweep
+
+    def read(self) -> Reading:
+        sweep, clock = self._sweep, self._range.clock
+        started_s = clock.now_s()
+        clock.sleep(sweep.duration_s)
+        times_s = started_s + sweep.sample_fraction * sweep.duration_s
+        total = sum(self._range.sample(sweep.frequencies_hz, times_s) for _ in range(self._averages))
+        return Reading(np.asarray(total) / self._averages, started_s, started_s + sweep.duration_s)
+
+    def set_rf(self, on: bool) -> bool:
+        self._range.rf_on = on
+        return True
+
+    def recover(self) -> None:
+        """There is no link to lose."""
+
+    def close(self) -> None:
+        """There is no link to close."""

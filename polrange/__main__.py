@@ -1,0 +1,3 @@
+from polrange.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Planning and running measurements, through the instrument protocols alone."""

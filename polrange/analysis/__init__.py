@@ -1,0 +1,1 @@
+"""Polarization, reduction, solve and uncertainty: arrays in and out, no I/O."""

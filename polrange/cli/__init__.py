@@ -1,0 +1,1 @@
+"""One thin Click module per command. Heavy imports stay inside the commands, so --help is quick."""

@@ -1,0 +1,24 @@
+"""Plain-text tables. They are ASCII, apart from users' names, and never wrap or cut a number."""
+
+from collections.abc import Sequence
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """The first `left` columns are aligned left and the others right. A heading may have two lines."""
+    height = max(heading.count("\n") + 1 for heading in header)
+    headings = list(zip(*((heading.split("\n") + [""] * height)[:height] for heading in header), strict=True))
+    body = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*headings, *body, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in [*headings, ["-" * width for width in widths], *body]
+    ]
+    return "\n".join(lines)
+
+
+def printable(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,0 +1,1 @@
+"""Scan files, ratio tables and importers."""

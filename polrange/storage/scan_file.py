@@ -1,0 +1,200 @@
+"""Reading scan files. Nothing here changes a file, and a file that is being written can be read."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+
+from polrange.analysis.arrays import Complexes, Floats, Mask
+from polrange.analysis.inputs import Antenna, Samples, Site
+from polrange.errors import PolrangeError
+from polrange.limits import check_scan_size
+from polrange.storage.scan_layout import AXES, FORMAT, FORMAT_VERSION, POINT_MEMBERS, Outcome, ScanHeader
+
+# Small enough to stay in the processor's cache between the read and the arithmetic.
+_BLOCK_VALUES = 400_000
+_Record = TypeVar("_Record", Antenna, Site)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A scan file's header and per-point records. The voltages stay on disk until they are asked for."""
+
+    path: Path
+    header: ScanHeader
+    done: Mask
+    point_members: Mapping[str, Floats]
+    sweep_fraction: Floats | None
+    outcome: Outcome | None
+
+    @property
+    def finished(self) -> bool:
+        return self.outcome is Outcome.COMPLETE or bool(self.done.all())
+
+    @property
+    def voltage(self) -> Complexes:
+        """All of it, shape (phi, chi, frequency), with NaN where a point is not done."""
+        with _opened(self.path) as file:
+            voltage: Complexes = file["voltage"][()]
+        voltage[~self.done] = np.nan
+        return voltage
+
+    @property
+    def samples(self) -> Samples:
+        """The points that are done, in the order of `blocks`. A read-back angle replaces the planned one."""
+        planned = np.meshgrid(self.header.phi_deg, self.header.chi_deg, indexing="ij")
+        stored = {name: values[self.done] for name, values in self.point_members.items()}
+        phi_deg, chi_deg = (
+            np.where(np.isfinite(read := stored.get(name, np.nan)), read, grid[self.done])
+            for name, grid in zip(("phi_read_deg", "chi_read_deg"), planned, strict=True)
+        )
+        time_s = stored.get("time_s")
+        phi_travel_deg, chi_travel_deg = (
+            np.nan_to_num(stored[name]) if name in stored else None
+            for name in ("phi_travel_deg", "chi_travel_deg")
+        )
+        timed = time_s is not None and np.isfinite(time_s).all()
+        return Samples(
+            phi_deg, chi_deg, time_s if timed else None, phi_travel_deg, chi_travel_deg, self.sweep_fraction
+        )
+
+    def blocks(self) -> Iterator[Complexes]:
+        """The voltages of the points that are done, a few at a time: each block is (points, frequency).
+
+        One buffer is reused, so a block is valid only until the next one is asked for.
+        """
+        phis, chis = self.done.shape
+        frequencies = self.header.frequency_hz.size
+        chi_step = min(chis, max(1, _BLOCK_VALUES // frequencies))
+        phi_step = min(phis, max(1, _BLOCK_VALUES // (frequencies * chis)))
+        with _opened(self.path) as file:
+            dataset = file["voltage"]
+            buffer = np.empty(phi_step * chi_step * frequencies, dataset.dtype.newbyteorder("="))
+            for phi in range(0, phis, phi_step):
+                for chi in range(0, chis, chi_step):
+                    where = np.s_[phi : phi + phi_step, chi : chi + chi_step]
+                    done = self.done[where]
+                    if done.any():
+                        block = buffer[: done.size * frequencies].reshape(*done.shape, frequencies)
+                        dataset.read_direct(block, where)
+                        yield block.reshape(-1, frequencies) if done.all() else block[done]
+
+
+def load_scan(path: str | Path) -> Scan:
+    """Open a scan file of any released format version."""
+    path = Path(path)
+    with _opened(path) as file:
+        attributes = {name: _plain(value) for name, value in file.attrs.items()}
+        _check_format(path, attributes)
+        sizes = [_member(file, name, None, "fiu").size for name in AXES]
+        check_scan_size(sizes[0] * sizes[1], sizes[2], str(path))
+        phi_deg, chi_deg, frequency_hz = (_axis(file, name) for name in AXES)
+        grid_shape = phi_deg.size, chi_deg.size
+        _member(file, "voltage", (*grid_shape, frequency_hz.size), "c")
+        if frequency_hz.min() <= 0 or np.unique(frequency_hz).size < frequency_hz.size:
+            raise ValueError("its frequencies are not all different and above zero")
+
+        # The writer sets these last, so they are read first.
+        outcome = Outcome(int(_member(file, "outcome", (), "iu")[()])) if "outcome" in file else None
+        done = _member(file, "done", grid_shape, "iub")[()]
+        if not np.isin(done, (0, 1)).all():
+            raise ValueError("'done' holds values other than 0 and 1")
+        point_members = {
+            name: _member(file, name, grid_shape, "f")[()] for name in POINT_MEMBERS if name in file
+        }
+        fraction = (
+            _member(file, "sweep_fraction", frequency_hz.shape, "f")[()] if "sweep_fraction" in file else None
+        )
+        transmit, receive = (_antenna(side, attributes) for side in ("transmit", "receive"))
+        if transmit.name == receive.name:
+            raise ValueError(f"it names antenna '{transmit.name}' at both ends")
+        site = _record(Site, "", attributes)
+    provenance = {name: str(value) for name, value in attributes.items()}
+    header = ScanHeader(transmit, receive, phi_deg, chi_deg, frequency_hz, site, provenance)
+    return Scan(path, header, done.astype(bool), point_members, fraction, outcome)
+
+
+def is_hdf5(path: Path) -> bool:
+    return path.suffix.lower() in (".h5", ".hdf5") or bool(h5py.is_hdf5(path))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    # Python's own file object sidesteps HDF5's locks, and its table of files already open in this process.
+    with path.open("rb", buffering=0) as raw:
+        if not h5py.is_hdf5(path):
+            raise PolrangeError(
+                f"{path} is not a scan file: it is not HDF5. `polrange import` makes one from a table."
+            )
+        try:
+            with h5py.File(raw, "r") as file:
+                yield file
+        except (OSError, RuntimeError, KeyError, TypeError, ValueError, OverflowError) as error:
+            raise PolrangeError(
+                f"{path} is damaged: {error}. Restore it from a copy, or measure the pair again."
+            ) from error
+
+
+def _check_format(path: Path, attributes: Mapping[str, Any]) -> None:
+    if attributes.get("format") != FORMAT:
+        raise PolrangeError(f"{path} is not a scan file: its 'format' attribute is not '{FORMAT}'.")
+    version = attributes.get("format_version")
+    if not isinstance(version, int | float) or not version >= 1:
+        raise ValueError("it has no valid 'format_version'")
+    if version > FORMAT_VERSION:
+        raise PolrangeError(
+            f"{path} has format version {version}, and this polrange reads up to version {FORMAT_VERSION}. "
+            "Install a newer polrange."
+        )
+
+
+def _member(file: h5py.File, name: str, shape: tuple[int, ...] | None, kinds: str) -> h5py.Dataset:
+    dataset = file.get(name)
+    if not isinstance(dataset, h5py.Dataset):
+        raise ValueError(f"it has no '{name}' dataset")
+    if dataset.dtype.kind not in kinds:
+        raise ValueError(f"'{name}' has the wrong type, {dataset.dtype}")
+    if shape is not None and dataset.shape != shape:
+        raise ValueError(f"'{name}' has shape {dataset.shape} where the axes call for {shape}")
+    return dataset
+
+
+def _axis(file: h5py.File, name: str) -> Floats:
+    values = np.asarray(file[name][()], dtype=float)
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise ValueError(f"'{name}' is not a list of finite numbers")
+    return values
+
+
+def _plain(value: Any) -> Any:
+    """MATLAB and netCDF write an attribute as bytes, or as an array of one element."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item() if value.size == 1 else value.tolist()
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
+
+
+def _antenna(side: str, attributes: Mapping[str, Any]) -> Antenna:
+    if not str(attributes.get(side, "")):
+        raise ValueError(f"it has no '{side}' attribute")
+    antenna = _record(Antenna, f"{side}_", {**attributes, f"{side}_name": attributes[side]})
+    if antenna.expected_sense not in (None, "right", "left"):
+        raise ValueError(f"'{side}_expected_sense' is neither 'right' nor 'left'")
+    return antenna
+
+
+def _record(kind: type[_Record], prefix: str, attributes: Mapping[str, Any]) -> _Record:
+    values: dict[str, Any] = {}
+    for name in (field.name for field in fields(kind)):
+        if (value := attributes.get(prefix + name)) is None:
+            continue
+        if not name.endswith(("_deg", "_m", "_db")):
+            values[name] = str(value)
+        elif isinstance(value, int | float) and np.isfinite(value):
+            values[name] = float(value)
+        else:
+            raise ValueError(f"'{prefix}{name}' is not a finite number")
+    return kind(**values)
