@@ -1,0 +1,1 @@
+"""The instruments' wire protocols over the simulated range, and a server for them."""
