@@ -3,12 +3,66 @@
 import codecs
 from pathlib import Path
 
+from polrange.errors import PolrangeError
+
+MAX_TEXT_BYTES = 1_000_000_000
+
+# UTF-32 comes first, since its little-endian mark begins like UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_OTHER_KINDS = {
+    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x89HDF": "an HDF5 file, not text. If it is a scan file, give it to `polrange reduce` or `solve`",
+    b"%PDF": "a PDF document. Type its figures into a CSV file",
+    b"{\\rtf": "rich text. Save it as plain text",
+}
+
 
 def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or cp1252, without byte-order marks."""
+    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise PolrangeError(
+            f"{path} has {size:,} bytes; the limit for a text file is {MAX_TEXT_BYTES:,}. "
+            "Export fewer frequencies at a time."
+        )
     data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
+    for start, kind in _OTHER_KINDS.items():
+        if data.startswith(start):
+            raise PolrangeError(f"{path} is {kind}.")
     try:
-        return data.decode("utf-8-sig")
+        text = _decoded(data)
+    except UnicodeDecodeError as error:
+        raise PolrangeError(
+            f"{path} is cut short or damaged: byte {error.start:,} is not valid {error.encoding}. "
+            "Save or export it again."
+        ) from None
+    # Joining files leaves marks in the middle, and DOS's `copy` ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise PolrangeError(
+            f"{path} is not a text file, or is damaged: line {line} holds a zero byte. "
+            "Save or export it again."
+        )
+    return text if "\n" in text else text.replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Without its mark, UTF-16 shows by the zero half of each ASCII character.
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")

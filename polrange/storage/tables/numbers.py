@@ -1,0 +1,96 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from polrange.analysis.arrays import Floats
+from polrange.storage.tables.headings import parse_unit
+
+_BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "nan", "null", "none"}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "∞": "inf", "’": "'"})
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]+)")
+_LOOSE = re.compile(r"'?[-+−–]?[.,]?\d[\d.,'\s]*([eEdD][-+]?\d+)? ?(°|deg|dB|[kMG]?Hz)?")
+_SHORTENED = re.compile(r"\s*\d([.,]\d{1,5})?E\+\d\d\s*")
+
+
+@dataclass(frozen=True)
+class Number:
+    """A column of numbers to read."""
+
+    index: int
+    unit: str | None = None
+    """A cell may repeat it, as in "15 deg"."""
+    optional: bool = False
+    """An empty cell is then NaN."""
+    infinite: bool = False
+    large: bool = False
+    """Whether values of a thousand or more are plausible, so that 1,234 can be read in two ways."""
+
+
+def is_number(cell: str) -> bool:
+    """Loosely, to tell rows of data from lines of text."""
+    return _LOOSE.fullmatch(cell.strip()) is not None
+
+
+def looks_shortened(cells: Iterable[str]) -> bool:
+    """Whether a spreadsheet may have dropped digits, as it does in saving 12950000000 as 1.3E+10."""
+    return any(map(_SHORTENED.fullmatch, cells))
+
+
+def decimal_mark(columns: Iterable[tuple[Number, Sequence[str]]]) -> str | None:
+    """The decimal mark that these cells prove, if they prove just one."""
+    marks = set()
+    for column, cells in columns:
+        for cell in map(str.strip, cells):
+            if (match := _DECIMAL.fullmatch(cell)) and not (column.large and _EITHER_WAY.fullmatch(cell)):
+                marks.add(match[1])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
+    """All cells at once, or None if some need `parse_number`."""
+    if mark != ".":
+        joined = "\0".join(cells)
+        if "." in joined or (mark is None and "," in joined):
+            return None
+        cells = joined.replace(",", ".").split("\0")
+    with suppress(ValueError):
+        return np.array(cells, dtype=float)
+    with suppress(ValueError):
+        return np.array([cell or "nan" for cell in cells], dtype=float)
+    return None
+
+
+def parse_number(cell: str, column: Number, mark: str | None) -> float:
+    """NaN for a blank. The text of a ValueError completes a sentence about the cell."""
+    text = cell.strip().translate(_SIGNS).removeprefix("'")
+    if text.lower() in _BLANKS:
+        return np.nan
+    if (match := _WITH_UNIT.fullmatch(text)) and (unit := parse_unit(match[2])):
+        if unit != column.unit:
+            raise ValueError(f"is not in the column's unit, {column.unit}. Use one unit throughout")
+        text = match[1]
+    if _EITHER_WAY.fullmatch(text):
+        if column.large and text[-4] != mark:
+            whole = text.replace(text[-4], "")
+            # Among decimal commas, 13.000 is as likely to have been typed or pasted as to be grouped.
+            if mark != ".":
+                raise ValueError(
+                    f"may mean {whole} or {float(whole) / 1000:g}. Save the table without thousands "
+                    "separators and with one kind of decimal mark, or show a fourth decimal"
+                )
+            text = whole
+    elif match := _GROUPED.fullmatch(text):
+        text = match[1].replace(match[2], "") + (match[3] or "")
+    try:
+        # Fortran writes its exponent with a D.
+        return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", text.replace(",", ".")))
+    except ValueError:
+        raise ValueError("is not a number. Mend or delete that row") from None

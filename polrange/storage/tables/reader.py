@@ -1,0 +1,208 @@
+"""Reading a table's rows, a block at a time, so that time and memory grow only with its length."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from polrange.analysis.arrays import Floats, Indices, Mask
+from polrange.errors import PolrangeError
+from polrange.storage.cells import unguard
+from polrange.storage.tables.header import COMMENT, Recogniser, find_header, split_line
+from polrange.storage.tables.numbers import Number, decimal_mark, looks_shortened, parse_number, parse_plain
+from polrange.storage.tables.tidy import Row, Tidier, quoted, row_error
+
+_BLOCK_CHARACTERS = 100_000
+_BLOCK_ROWS = 2000
+
+
+@dataclass
+class Rows:
+    """The columns that were asked for."""
+
+    path: Path
+    lines: Indices
+    numbers: dict[str, Floats]
+    texts: dict[str, list[str]]
+    shortened: set[str] = field(default_factory=set)
+    """The columns of numbers that a spreadsheet may have rounded."""
+    counted_in: str = "line"
+
+    def where(self, row: int | np.integer) -> str:
+        return f"{self.path}, {self.counted_in} {self.lines[row]}"
+
+    def refuse(self, bad: Mask | Sequence[bool], problem: str) -> None:
+        """Name the first bad row, if there is one."""
+        if np.any(bad):
+            raise PolrangeError(f"{self.where(np.argmax(bad))}: {problem}. Mend or delete that row.")
+
+
+class Table:
+    """A table whose header has been found. Choose columns from `headings`, then `read` them once."""
+
+    def __init__(self, path: Path, text: str, recognise: Recogniser) -> None:
+        header = find_header(text, recognise)
+        if header is None:
+            cause = "no table was found in it" if text.strip() else "it is empty"
+            raise PolrangeError(f"{path}: {cause}. Give a table with a header line and rows of numbers.")
+        self.path, self.headings, self.separator = path, header.headings, header.separator
+        self.decimal_mark: str | None = None
+        self.warnings: list[str] = []
+        self._text, self._header = text, header
+        self._unfinished_line = None if text.endswith(("\n", "\r")) else text.count("\n") + 1
+        self._blocks: list[Rows] = []
+        self._plain: set[int] = set()
+
+    def read(self, numbers: Mapping[str, Number], texts: Mapping[str, int] | None = None) -> Rows:
+        self._numbers, self._texts = numbers, texts or {}
+        required = [one.index for one in numbers.values() if not one.optional]
+        self._tidier = Tidier(
+            self.path, self._header, required, 0 in self._texts.values(), self._unfinished_line
+        )
+        if self.separator != " " and self._text.find('"', self._header.body_offset) >= 0:
+            quoted_rows = self._quoted_rows()
+            while some := list(islice(quoted_rows, _BLOCK_ROWS)):
+                self._add_rows(some)
+        else:
+            for first_line, lines in self._line_blocks():
+                if not self._add_regular(first_line, lines):
+                    self._add_rows(
+                        list(enumerate((split_line(one, self.separator) for one in lines), first_line))
+                    )
+
+        blocks = self._blocks
+        if not blocks:
+            raise PolrangeError(f"{self.path} has no rows of numbers below its header. Export it again.")
+        rows = Rows(
+            self.path,
+            np.concatenate([block.lines for block in blocks]),
+            {key: np.concatenate([block.numbers[key] for block in blocks]) for key in numbers},
+            {key: [] for key in self._texts},
+            set().union(*(block.shortened for block in blocks)),
+        )
+        for block in blocks:
+            for key, cells in block.texts.items():
+                rows.texts[key] += cells
+        if footer := self._tidier.footer:
+            self.warnings.append(
+                f"{self.path}: the text from line {footer[0]} on is not data, and was left out."
+            )
+        if rows.lines[-1] == self._unfinished_line:
+            self._check_last_cell(rows.lines[-1])
+        return rows
+
+    def _line_blocks(self) -> Iterator[tuple[int, list[str]]]:
+        text, start, line = self._text, self._header.body_offset, self._header.body_line
+        while start < len(text):
+            end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
+            lines = text[start:end].replace("\r", "").removesuffix("\n").split("\n")
+            yield line, lines
+            start, line = end, line + len(lines)
+
+    def _quoted_rows(self) -> Iterator[Row]:
+        body = io.StringIO(self._text[self._header.body_offset :], newline="\n")
+        reader = csv.reader(body, delimiter=self.separator, skipinitialspace=True)
+        line = first = self._header.body_line
+        try:
+            for cells in reader:
+                # A name may hold a line break, but not a whole row.
+                spans_lines = first + reader.line_num > line + 1
+                if spans_lines and any(one.count(self.separator) >= len(self.headings) - 1 for one in cells):
+                    raise csv.Error
+                yield line, cells
+                line = first + reader.line_num
+        except csv.Error:
+            raise row_error(self.path, line, "a quotation mark is not closed. Close or remove it") from None
+
+    def _add_regular(self, first_line: int, lines: list[str]) -> bool:
+        """The quick way through lines that are all full rows like those before. False if they are not."""
+        width = len(split_line(lines[0], self.separator))
+        if not self._blocks or not self._tidier.is_idle or width < len(self.headings):
+            return False
+        # Of a column that is not wanted, the first character shows a comment or a surplus cell.
+        kinds = dict.fromkeys(range(width), "U1") | dict.fromkeys([0, *self._texts.values()], "O")
+        kinds |= {one.index: "f8" if one.index in self._plain else "O" for one in self._numbers.values()}
+        with suppress(ValueError, PolrangeError):
+            table = np.loadtxt(
+                lines,
+                dtype=[(str(index), kind) for index, kind in kinds.items()],
+                delimiter=self.separator.strip(" ") or None,
+                comments=None,
+                ndmin=1,
+            )
+            if (
+                table.size == len(lines)
+                and not any((table[str(index)] != "").any() for index in range(len(self.headings), width))
+                and not (kinds[0] == "O" and any(map(COMMENT.match, set(table["0"].tolist()))))
+            ):
+                columns = {index: table[str(index)] for index, kind in kinds.items() if kind != "U1"}
+                self._add(
+                    np.arange(first_line, first_line + len(lines)),
+                    {
+                        index: one.tolist() if one.dtype == object else one.copy()
+                        for index, one in columns.items()
+                    },
+                )
+                return True
+        return False
+
+    def _add_rows(self, rows: list[Row]) -> None:
+        if not (rows := self._tidier.tidied(rows)):
+            return
+        columns = dict(enumerate(zip(*(cells for _, cells in rows), strict=True)))
+        if not self._blocks:
+            chosen = [(one, columns[one.index]) for one in self._numbers.values()]
+            in_doubt = self.separator == ";" or any("," in "".join(cells) for _, cells in chosen)
+            self.decimal_mark = decimal_mark(chosen) if in_doubt else "."
+        self._plain.clear()
+        self._add(np.array([line for line, _ in rows]), columns)
+
+    def _add(self, lines: Indices, columns: Mapping[int, Sequence[str] | Floats]) -> None:
+        block = Rows(self.path, lines, {}, {})
+        for key, column in self._numbers.items():
+            cells = columns[column.index]
+            values = cells if isinstance(cells, np.ndarray) else self._parsed(cells, column, lines)
+            bad = (np.isnan(values) & (not column.optional)) | (np.isinf(values) & (not column.infinite))
+            block.refuse(bad, f"there is no number under {quoted(self.headings[column.index].text)}")
+            block.numbers[key] = values
+            if column.large and not isinstance(cells, np.ndarray) and looks_shortened(cells):
+                block.shortened.add(key)
+        for key, index in self._texts.items():
+            names = {cell: unguard(str(cell)) for cell in set(columns[index])}
+            block.texts[key] = list(map(names.__getitem__, columns[index]))
+        self._blocks.append(block)
+
+    def _parsed(self, cells: Sequence[str], column: Number, lines: Indices) -> Floats:
+        if (values := parse_plain(cells, self.decimal_mark)) is not None:
+            if self.decimal_mark == "." and "" not in cells:
+                self._plain.add(column.index)
+            return values
+        known: dict[str, float] = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                known[cell] = parse_number(cell, column, self.decimal_mark)
+            except ValueError as error:
+                problem = f"{quoted(cell)} under {quoted(self.headings[column.index].text)} {error}"
+                raise row_error(self.path, lines[cells.index(cell)], problem) from None
+        return np.array([known[cell] for cell in cells])
+
+    def _check_last_cell(self, line: int) -> None:
+        """A file that was cut inside its last number still has every cell, but that one has fewer decimals."""
+        if all(one.index != len(self.headings) - 1 for one in self._numbers.values()):
+            return
+        tail = self._text[max(self._header.body_offset, len(self._text) - 20_000) :].splitlines()[1:]
+        cells = [split_line(one, self.separator)[-1].strip() for one in tail if one.strip()]
+        decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in cells]
+        if len(cells) > 5 and decimals[-1] < min(decimals[:-1]):
+            raise row_error(
+                self.path,
+                line,
+                f"the file ends in {quoted(cells[-1])}, which looks cut short. Delete that row, "
+                "or end it with a line break if it is whole",
+            )
