@@ -5,6 +5,7 @@ from polrange.errors import UsageError
 MAX_POINTS = 2_000_000
 MAX_FREQUENCIES = 100_001
 MAX_VALUES = 4_000_000_000
+MAX_RESULT_ROWS = 1_000_000
 
 
 def check_scan_size(points: int, frequencies: int, subject: str) -> None:

@@ -9,3 +9,8 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def cross_section(frequencies: Indices, columns: Indices) -> tuple[slice, Indices, Indices]:
+    """The index that picks these from an array of shape (2, frequencies, columns)."""
+    return slice(None), frequencies[:, np.newaxis], columns

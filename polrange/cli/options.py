@@ -27,6 +27,14 @@ wire_log_option = click.option(
     metavar="FILE",
     help="Append every byte sent to and received from the instruments to FILE.",
 )
+paths_argument = click.argument("paths", metavar="[PATH]...", nargs=-1, type=click.Path(path_type=Path))
+gate_option = click.option(
+    "--gate",
+    "gate_ns",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="NS",
+    help="Time-gate the sweep: the gate's full width, centred on the direct signal.",
+)
 
 
 def split_names(text: str, option: str, count: int) -> tuple[str, ...]:

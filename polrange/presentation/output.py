@@ -1,13 +1,13 @@
 """Results on standard output as JSON or CSV, and warnings on standard error."""
 
-import csv
-import io
-import json
-import math
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from pydantic_core import to_json
+
+from polrange.presentation.text import printable
 from polrange.storage.cells import guard
 
 Columns = Mapping[str, Sequence[Any]]
@@ -25,29 +25,36 @@ def emit(columns: Columns, warnings: Sequence[str], output_format: str, table: C
         sys.stdout.buffer.write(text.encode())
     sys.stdout.flush()
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 def as_json(columns: Columns, warnings: Sequence[str]) -> str:
-    rows = [dict(zip(columns, map(_finite, row), strict=True)) for row in zip(*columns.values(), strict=True)]
-    return json.dumps({"results": rows, "warnings": list(warnings)}) + "\n"
+    keys = list(columns)
+    rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return _json({"results": rows, "warnings": list(warnings)}) + "\n"
 
 
 def as_csv(columns: Columns) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
-    return text.getvalue()
+    rows = zip(*map(_cells, columns.values()), strict=True)
+    return "\n".join([",".join(columns), *map(",".join, rows)]) + "\n"
 
 
-def _finite(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _json(value: object) -> str:
+    # Several times as fast as the standard library on a sweep's million numbers.
+    return to_json(value, inf_nan_mode="null", ensure_ascii=True).decode()
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        value = " ".join(value)
-    if isinstance(value, bool):
-        return str(value).lower()
-    return guard(value) if isinstance(value, str) else _finite(value)
+def _cells(values: Sequence[Any]) -> list[str]:
+    if set(map(type, values)) <= {float, int, bool, type(None)}:
+        return _json(values)[1:-1].replace("null", "").split(",") if values else []
+    hashable = [tuple(value) if isinstance(value, list) else value for value in values]
+    cells = {value: _cell(value) for value in set(hashable)}
+    return [cells[value] for value in hashable]
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, str | tuple):
+        return _json(value).replace("null", "")
+    text = guard(value if isinstance(value, str) else " ".join(value))
+    # Some spreadsheets also split at semicolons and tabs.
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

@@ -1,5 +1,6 @@
 """Plain-text tables. They are ASCII, apart from users' names, and never wrap or cut a number."""
 
+import textwrap
 from collections.abc import Sequence
 
 
@@ -17,6 +18,10 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int =
         for row in [*headings, ["-" * width for width in widths], *body]
     ]
     return "\n".join(lines)
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
 
 
 def printable(text: str) -> str:

@@ -20,6 +20,10 @@ _BLOCK_VALUES = 400_000
 _Record = TypeVar("_Record", Antenna, Site)
 
 
+class DamagedScan(PolrangeError):
+    """The text names the file."""
+
+
 @dataclass(frozen=True)
 class Scan:
     """A scan file's header and per-point records. The voltages stay on disk until they are asked for."""
@@ -30,6 +34,26 @@ class Scan:
     point_members: Mapping[str, Floats]
     sweep_fraction: Floats | None
     outcome: Outcome | None
+
+    @property
+    def transmit(self) -> str:
+        return self.header.transmit.name
+
+    @property
+    def receive(self) -> str:
+        return self.header.receive.name
+
+    @property
+    def phi_deg(self) -> Floats:
+        return self.header.phi_deg
+
+    @property
+    def chi_deg(self) -> Floats:
+        return self.header.chi_deg
+
+    @property
+    def frequency_hz(self) -> Floats:
+        return self.header.frequency_hz
 
     @property
     def finished(self) -> bool:
@@ -134,7 +158,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
             with h5py.File(raw, "r") as file:
                 yield file
         except (OSError, RuntimeError, KeyError, TypeError, ValueError, OverflowError) as error:
-            raise PolrangeError(
+            raise DamagedScan(
                 f"{path} is damaged: {error}. Restore it from a copy, or measure the pair again."
             ) from error
 

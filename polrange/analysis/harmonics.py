@@ -1,0 +1,144 @@
+"""The terms that a scan is fitted with, and which of them its samples can resolve.
+
+A term (m, n) is exp(j(mφ + nχ)). The antennas give (+1,+1) and (−1,−1); the others are the range's errors.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polrange.analysis.arrays import Complexes, Floats, Indices
+from polrange.analysis.inputs import Samples
+from polrange.errors import PolrangeError
+
+
+class TooFewSamples(PolrangeError):
+    """The samples cannot tell c₊ from c₋."""
+
+
+class Term(NamedTuple):
+    m: int
+    n: int
+    envelope: str = ""
+    """A real factor that varies from point to point, such as time for a drift."""
+
+
+SIGNAL = (Term(1, 1), Term(-1, -1))
+CROSS = (Term(-1, 1), Term(1, -1))
+LEAKAGE = Term(0, 0)
+COMPRESSION = (Term(3, 3), Term(-3, -3))
+WOW_ORDERS = (1, -1, 2, -2, 3, -3)
+AXES = ("phi", "chi")
+
+BATCH_POINTS = 8192
+# The least share of a term's power that the terms before it may leave unexplained. For the second
+# signal term, 0.05 is an arc of about 22 degrees.
+_SIGNAL_INDEPENDENCE = 0.05
+_ERROR_INDEPENDENCE = 0.005
+# How far an error term may raise the signal's noise variance. Periodic errors lie some 40 dB above the
+# averaged noise and are worth much; a drift is not.
+_HARMONIC_INFLATION = 100.0
+_ENVELOPE_INFLATION = 1.5
+
+
+def wow_terms(axis: str, order: int) -> tuple[Term, ...]:
+    """Where a factor exp(j·order·angle) in this axis's joint moves each of the two signal terms."""
+    return tuple(Term(m + order, n) if axis == "phi" else Term(m, n + order) for m, n, _ in SIGNAL)
+
+
+_WOW = [term for order in WOW_ORDERS for axis in AXES for term in wow_terms(axis, order)]
+# Of two terms that the samples cannot tell apart, the earlier is kept.
+HARMONICS = tuple(dict.fromkeys([*SIGNAL, *CROSS, LEAKAGE, *_WOW, *COMPRESSION]))
+
+
+@dataclass(frozen=True)
+class Model:
+    """The terms that one scan resolves; the first two are SIGNAL."""
+
+    samples: Samples
+    terms: tuple[Term, ...]
+    envelopes: dict[str, Floats]
+
+    def design(self, points: slice | Indices) -> Complexes:
+        """Each term at these points, shape (points, terms)."""
+        m, n, envelopes = zip(*self.terms, strict=True)
+        design = _powers(self.samples.phi_deg[points], m) * _powers(self.samples.chi_deg[points], n)
+        for column, name in enumerate(envelopes):
+            if name:
+                design[:, column] *= self.envelopes[name][points]
+        return design
+
+    def gram(self, points: Indices) -> Complexes:
+        """AᴴA over these points, shape (terms, terms)."""
+        gram = np.zeros((len(self.terms),) * 2, complex)
+        for batch in batches(points.size):
+            design = self.design(points[batch])
+            gram += design.conj().T @ design
+        return gram
+
+
+def batches(count: int, size: int = BATCH_POINTS) -> Iterator[slice]:
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
+    """The model, and for each harmonic left out of it, how much of it falls into (c₊, c₋)."""
+    count = samples.phi_deg.size
+    envelopes = _envelopes(samples)
+    terms = (*HARMONICS, *(Term(m, n, name) for name in envelopes for m, n, _ in SIGNAL))
+    gram = Model(samples, terms, envelopes).gram(np.arange(count)) / max(count, 1)
+    if count < 2 or 1 - abs(gram[0, 1]) ** 2 < _SIGNAL_INDEPENDENCE:
+        raise TooFewSamples(
+            f"its {count} points cannot separate the two harmonics, because phi + chi hardly varies (apart "
+            "from half turns). Scan at least a quarter of a turn, in steps other than 180 deg."
+        )
+
+    kept = [0, 1]
+    plain_variance = variance = 1 / (1 - abs(gram[0, 1]) ** 2)
+    # A third of the points stay free to show the noise.
+    room = count - max(2, count // 3)
+    for index, term in enumerate(terms[2:], start=2):
+        # A single scan stays a plain DFT: there, a drift is too like the signal to fit.
+        if len(kept) >= room or (term.envelope and terms.index(CROSS[0]) not in kept):
+            break
+        overlap = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, index])
+        independence = (gram[index, index] - gram[index, kept] @ overlap).real
+        if independence < _ERROR_INDEPENDENCE:
+            continue
+        raised = variance + np.mean(abs(overlap[:2]) ** 2) / independence
+        if raised <= (
+            _ENVELOPE_INFLATION * variance if term.envelope else _HARMONIC_INFLATION * plain_variance
+        ):
+            kept.append(index)
+            variance = raised
+
+    into_signal = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])[:2]
+    aliases = {term: into_signal[:, index] for index, term in enumerate(HARMONICS) if index not in kept}
+    return Model(samples, tuple(terms[index] for index in kept), envelopes), aliases
+
+
+def _envelopes(samples: Samples) -> dict[str, Floats]:
+    """A reading delay turns with the direction of travel, and a drift grows with time; each of unit rms."""
+    envelopes: dict[str, Floats] = {}
+    travels = [travel for travel in (samples.phi_travel_deg, samples.chi_travel_deg) if travel is not None]
+    if travels:
+        envelopes["direction"] = np.sign(np.sum(travels, axis=0))
+    if samples.time_s is not None:
+        envelopes["time"] = samples.time_s
+    else:
+        # Without time stamps, either axis may have been the one that stepped as time went by.
+        envelopes |= {"phi": samples.phi_deg, "chi": samples.chi_deg}
+    return {
+        name: (values - values.mean()) / values.std()
+        for name, values in envelopes.items()
+        if values.size and values.std() > 1e-9
+    }
+
+
+def _powers(angle_deg: Floats, orders: tuple[int, ...]) -> Complexes:
+    """exp(j·order·angle), shape (points, orders), from one exponential a point."""
+    highest = max(map(abs, orders))
+    rising = np.vander(np.exp(1j * np.radians(angle_deg)), highest + 1, increasing=True)
+    return np.hstack([rising, rising[:, :0:-1].conj()])[:, list(orders)]

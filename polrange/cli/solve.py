@@ -1,0 +1,27 @@
+from typing import Any
+
+import click
+
+from polrange.cli.options import format_option
+from polrange.cli.solve_options import run_solve, solve_options
+
+
+@click.command("solve")
+@solve_options
+@format_option
+def command(output_format: str, **options: Any) -> None:
+    """Solve the pairs for each antenna's polarization.
+
+    Each PATH is a scan file, a folder of them or a ratio table; the default is the current folder.
+    With no --set, all antennas are fitted to all pairs.
+    """
+    from polrange.presentation.output import emit
+    from polrange.presentation.solve_tables import solve_columns, solve_table
+
+    _, solution = run_solve(**options)
+    emit(
+        solve_columns(solution),
+        solution.warnings,
+        output_format,
+        lambda: solve_table(solution, compare=options["all_sets"]),
+    )
