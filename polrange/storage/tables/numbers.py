@@ -44,6 +44,12 @@ def looks_shortened(cells: Iterable[str]) -> bool:
     return any(map(_SHORTENED.fullmatch, cells))
 
 
+def looks_cut(cells: Sequence[str]) -> bool:
+    """Whether the last of these cells has fewer decimals than any other, as when a file ends inside it."""
+    decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in cells]
+    return len(cells) > 5 and decimals[-1] < min(decimals[:-1])
+
+
 def decimal_mark(columns: Iterable[tuple[Number, Sequence[str]]]) -> str | None:
     """The decimal mark that these cells prove, if they prove just one."""
     marks = set()

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,7 +14,14 @@ from polrange.analysis.arrays import Floats, Indices, Mask
 from polrange.errors import PolrangeError
 from polrange.storage.cells import unguard
 from polrange.storage.tables.header import COMMENT, Recogniser, find_header, split_line
-from polrange.storage.tables.numbers import Number, decimal_mark, looks_shortened, parse_number, parse_plain
+from polrange.storage.tables.numbers import (
+    Number,
+    decimal_mark,
+    looks_cut,
+    looks_shortened,
+    parse_number,
+    parse_plain,
+)
 from polrange.storage.tables.tidy import Row, Tidier, quoted, row_error
 
 _BLOCK_CHARACTERS = 100_000
@@ -193,13 +199,12 @@ class Table:
         return np.array([known[cell] for cell in cells])
 
     def _check_last_cell(self, line: int) -> None:
-        """A file that was cut inside its last number still has every cell, but that one has fewer decimals."""
+        """A file that was cut inside its last number still has every cell."""
         if all(one.index != len(self.headings) - 1 for one in self._numbers.values()):
             return
         tail = self._text[max(self._header.body_offset, len(self._text) - 20_000) :].splitlines()[1:]
         cells = [split_line(one, self.separator)[-1].strip() for one in tail if one.strip()]
-        decimals = [len(re.sub(r"^[^.,]*", "", cell)) for cell in cells]
-        if len(cells) > 5 and decimals[-1] < min(decimals[:-1]):
+        if looks_cut(cells):
             raise row_error(
                 self.path,
                 line,

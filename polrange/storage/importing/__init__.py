@@ -1,0 +1,1 @@
+"""Making a scan file from another program's tables or Touchstone files. See docs/import.md."""

@@ -1,0 +1,215 @@
+"""Readings from Touchstone files, one for each position.
+
+scikit-rf does the parsing. It is given checked text and never a path, since its Network would try to unpickle
+the file, and its parser takes a short line or a falling sweep without complaint.
+"""
+
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from polrange.analysis.arrays import Complexes, Floats
+from polrange.errors import PolrangeError, UsageError
+from polrange.limits import check_scan_size
+from polrange.storage.importing.readings import AXES, Account, ImportOptions, Readings, hertz
+from polrange.storage.importing.scan_table import LARGEST_VOLTAGE
+from polrange.storage.importing.sources import Source, angles_by_file, some_names
+from polrange.storage.tables.numbers import looks_cut
+from polrange.storage.tables.tidy import quoted, row_error
+from polrange.textfile import read_text
+
+# Analyzers fill a parameter that they did not measure with 0 or with -200 dB.
+_NOTHING = 1.001e-10
+_NOISE_NUMBERS = 5
+_Line = tuple[int, str]
+
+
+def read_touchstones(sources: Sequence[Source], options: ImportOptions, account: Account) -> Readings:
+    paths = [source.path for source in sources]
+    parameter = (options.parameter or "S21").upper()
+    if not (match := re.fullmatch(r"S([1-9])([1-9])|S([1-9]\d*)[,_]([1-9]\d*)", parameter)):
+        raise UsageError(f"--parameter takes a name such as S21 or S10,1; not {quoted(parameter)}.")
+    to_port, from_port = (int(group) for group in match.groups() if group)
+    account.understood.insert(0, ("Source", f"{len(paths):,} Touchstone files"))
+    angles_deg = []
+    for axis in AXES:
+        found = angles_by_file(sources, axis, options, account)
+        if None in found:
+            raise UsageError(
+                f"Nothing gives the {axis} of {paths[found.index(None)]}. Name the files as in "
+                f"phi15deg_chi-22.5deg.s2p, or give --pattern, --manifest, or --{axis} DEG if that axis stood still."
+            )
+        angles_deg.append(np.array(found, dtype=float))
+    account.note("voltage", parameter)
+
+    frequency_hz, first = _read(paths[0])
+    check_scan_size(len(paths), frequency_hz.size, "The import")
+    voltage = np.empty((len(paths), frequency_hz.size), np.complex64)
+    for index, path in enumerate(paths):
+        own_hz, matrices = _read(path) if index else (frequency_hz, first)
+        if own_hz.shape != frequency_hz.shape or not np.allclose(own_hz, frequency_hz, rtol=1e-9, atol=0):
+            raise PolrangeError(
+                f"{path} has {_sweep(own_hz)}, but {paths[0]} has {_sweep(frequency_hz)}. "
+                "Leave out the file that is cut short or from another sweep."
+            )
+        if max(to_port, from_port) > (ports := matrices.shape[1]):
+            raise UsageError(
+                f"{path} is a {ports}-port file, with no {parameter}. Choose another with --parameter."
+            )
+        voltage[index] = matrices[:, to_port - 1, from_port - 1]
+
+    silent = np.array([np.abs(sweep).max() <= _NOTHING for sweep in voltage])
+    if silent.all() or (len(paths) > 1 and (voltage == voltage[0]).all()):
+        raise PolrangeError(
+            f"{parameter} is {'zero' if silent.all() else 'the same'} in every file, so it was not measured. "
+            "Choose the one that was, with --parameter."
+        )
+    if silent.any():
+        names = some_names([path for path, empty in zip(paths, silent, strict=True) if empty])
+        account.warn(f"{parameter} is zero throughout {names}. Leave out any file whose sweep failed.")
+    phi_deg, chi_deg = angles_deg
+    return Readings(
+        phi_deg, chi_deg, frequency_hz, np.zeros(len(paths), int), voltage, lambda index: str(paths[index])
+    )
+
+
+def _sweep(frequency_hz: Floats) -> str:
+    return f"{frequency_hz.size} frequencies from {hertz(frequency_hz[0])} to {hertz(frequency_hz[-1])}"
+
+
+def _read(path: Path) -> tuple[Floats, Complexes]:
+    """Ascending frequencies, and the S matrix at each."""
+    from skrf.io.touchstone import Touchstone
+
+    text = read_text(path)
+    option_line, keywords, data = _sections(path, text)
+    ports, shape, order = _layout(path, keywords)
+    numbers = 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1))
+    starts = _record_starts(path, data, numbers, may_have_noise=ports == 2 and not keywords)
+    stated = keywords.get("number of frequencies", str(len(starts)))
+    if not starts or stated.lstrip("0") != str(len(starts)):
+        raise PolrangeError(f"{path} holds {len(starts)} frequencies, and looks cut short. Export it again.")
+    if data[-1][0] == text.count("\n") + 1 and looks_cut([line.split()[-1] for _, line in data[-200:]]):
+        raise row_error(path, data[-1][0], "the last number looks cut short. Export the file again")
+
+    head = f"[Version] 2.0\n{option_line}\n[Number of Ports] {ports}\n[Two-Port Data Order] {order}\n"
+    stream = io.StringIO(
+        f"{head}[Matrix Format] {shape}\n[Network Data]\n" + "\n".join(line for _, line in data)
+    )
+    stream.name = "checked.ts"
+    try:
+        with np.errstate(all="ignore"):
+            frequency_hz, matrices = Touchstone(stream).get_sparameter_arrays()
+    except ValueError as error:
+        for number, line in data:
+            for word in line.split():
+                try:
+                    float(word)
+                except ValueError:
+                    raise row_error(path, number, f"{quoted(word)} is not a number. Mend that line") from None
+        raise PolrangeError(f"{path} is not a valid Touchstone file ({error}). Export it again.") from None
+    with np.errstate(all="ignore"):
+        sound = (
+            (np.abs(matrices) < LARGEST_VOLTAGE).all(axis=(1, 2)) & (frequency_hz > 0) & (frequency_hz < 1e15)
+        )
+    if not sound.all():
+        raise row_error(
+            path, starts[sound.argmin()], "a value is not a usable number. Mend or delete that line"
+        )
+    frequency_hz, first = np.unique(frequency_hz.round(3), return_index=True)
+    if first.size < len(starts):
+        repeated = min(set(range(len(starts))) - set(first.tolist()))
+        raise row_error(path, starts[repeated], "this frequency comes twice. Keep one sweep in each file")
+    return frequency_hz, matrices[first]
+
+
+def _sections(path: Path, text: str) -> tuple[str, dict[str, str], list[_Line]]:
+    """The option line, version 2's keywords, and the lines of network data, all without comments."""
+    option_line, section = "", "network data"
+    keywords: dict[str, str] = {}
+    data: list[_Line] = []
+    for number, whole_line in enumerate(text.replace("−", "-").split("\n"), 1):
+        if not (line := whole_line.partition("!")[0].strip()):
+            continue
+        if line[0] == "#":
+            option_line = option_line or _option_line(path, number, line)
+        elif line[0] == "[":
+            keyword, _, value = line[1:].lower().partition("]")
+            section = " ".join(keyword.split())
+            keywords[section] = value.strip()
+        elif section == "network data":
+            if not option_line:
+                raise row_error(
+                    path, number, "no option line, such as '# GHz S RI R 50', gives the units. Add it above"
+                )
+            # Some analyzers follow Windows into decimal commas; other programs separate with commas.
+            data.append((number, line.replace(",", " " if "." in line else ".") if "," in line else line))
+    return option_line, keywords, data
+
+
+def _option_line(path: Path, number: int, line: str) -> str:
+    """In the order that scikit-rf needs; the format allows any, and has defaults."""
+    words = re.sub(r"\br\s*[\d(].*?(?=\s[a-z]|$)", "", line[1:].lower()).split()
+    units = [word for word in words if word in ("hz", "khz", "mhz", "ghz")]
+    forms = [word for word in words if word in ("db", "ma", "ri")]
+    if len(units) > 1 or len(forms) > 1 or set(words) - {*units, *forms, "s", "r"}:
+        problem = f"{quoted(line)} is not an option line for S-parameters, such as '# GHz S RI R 50'"
+        raise row_error(path, number, f"{problem}. Export S-parameters, and start comments with !")
+    return f"# {''.join(units) or 'ghz'} s {''.join(forms) or 'ma'} r 50"
+
+
+def _layout(path: Path, keywords: dict[str, str]) -> tuple[int, str, str]:
+    """The number of ports, the part of the matrix that is given, and the order of a two-port's data."""
+    ports = keywords.get("number of ports", path.suffix[2:-1])
+    shape = keywords.get("matrix format", "full")
+    order = keywords.get("two-port data order", "" if keywords else "21_12")
+    if not re.fullmatch(r"0*[1-9][0-9]?", ports):
+        problem = "does not give its [Number of Ports]"
+    elif shape not in ("full", "lower", "upper"):
+        problem = "has an unknown [Matrix Format]"
+    elif "mixed-mode order" in keywords:
+        problem = "holds mixed-mode parameters"
+    elif int(ports) != 2 or shape != "full":
+        # scikit-rf fills half a matrix properly only in this order.
+        return int(ports), shape, "12_21"
+    elif order in ("12_21", "21_12"):
+        return 2, shape, order
+    else:
+        problem = "does not give its [Two-Port Data Order]"
+    raise PolrangeError(f"{path} {problem}. Export it again as single-ended S-parameters in an .sNp file.")
+
+
+def _record_starts(path: Path, data: list[_Line], numbers: int, may_have_noise: bool) -> list[int]:
+    """The line on which each frequency starts. Noise parameters are taken out of `data`."""
+    counts = [len(line.split()) for _, line in data]
+    if may_have_noise and counts[:1] == [numbers]:
+        end = len(counts)
+        while counts[end - 1] == _NOISE_NUMBERS:
+            end -= 1
+        # They start again from a lower frequency, which a line that was cut short does not.
+        if end < len(counts) and _frequency(data[end]) <= _frequency(data[end - 1]):
+            del data[end:], counts[end:]
+    starts, filled = [], 0
+    for (number, _), count in zip(data, counts, strict=True):
+        if not filled:
+            starts.append(number)
+        # A frequency and pairs on its first line, and only pairs on the next.
+        misfit = count % 2 == bool(filled) or filled + count > numbers
+        filled = (filled + count) % numbers
+        if misfit or (filled and number == data[-1][0]):
+            raise row_error(
+                path,
+                starts[-1],
+                f"this frequency does not have its {numbers - 1} numbers. Mend it, or export the file again",
+            )
+    return starts
+
+
+def _frequency(line: _Line) -> float:
+    try:
+        return float(line[1].split()[0])
+    except ValueError:
+        return np.nan

@@ -1,0 +1,106 @@
+"""The unit of each column: stated, or else proved by its values. What stays in doubt is refused."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from polrange.analysis.arrays import Floats
+from polrange.errors import UsageError
+from polrange.storage.importing.readings import AXES, Account
+from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading, parse_unit
+from polrange.storage.tables.reader import Rows
+from polrange.storage.tables.tidy import quoted
+
+UNITS_BY_ROLE = {
+    "phi": list(DEG_PER_UNIT),
+    "chi": list(DEG_PER_UNIT),
+    "frequency": list(HZ_PER_UNIT),
+    "amplitude": ["dB", "linear"],
+    "phase": list(DEG_PER_UNIT),
+}
+_TURN_RAD = 6.3
+# Two and a half turns: no roll angle in radians is larger.
+_BEYOND_RADIANS = 14.9
+
+
+def stated_unit(role: str, heading: Heading, given: Mapping[str, str]) -> str | None:
+    if role in given:
+        return given[role]
+    implied = "dB" if "logmag" in heading.name else "linear" if "linmag" in heading.name else None
+    return heading.unit or parse_unit(heading.name) or implied
+
+
+def settle_units(
+    rows: Rows, headings: Mapping[str, Heading], given: Mapping[str, str], account: Account
+) -> dict[str, str]:
+    """Units by role. One that an option gives is never questioned."""
+    stated = {role: stated_unit(role, one, given) for role, one in headings.items() if role in UNITS_BY_ROLE}
+    units = {}
+    for role, unit in stated.items():
+        heading, values = quoted(headings[role].text), rows.numbers[role]
+        choices = f"--unit {role}={'|'.join(UNITS_BY_ROLE[role])}"
+        extent = f"its values run from {values.min():g} to {values.max():g}"
+        if unit is None:
+            # Two angle columns with no unit are in the same one.
+            alike = [one for one in AXES if role in AXES and stated.get(one, "") is None] or [role]
+            unit = next(filter(None, (_evident_unit(one, rows) for one in alike)), None)
+            if unit is None and role in AXES and not values.any():
+                unit = "deg"
+            elif unit is None:
+                raise UsageError(f"{rows.path}: column {heading} has no unit, and {extent}. Give {choices}.")
+            else:
+                account.warn(
+                    f"Column {heading} has no unit, and its values say {unit}. If not, give {choices}."
+                )
+        elif unit not in UNITS_BY_ROLE[role]:
+            raise UsageError(
+                f"{rows.path}: column {heading} is not in a known unit of {role}. Give {choices}."
+            )
+        elif role not in given and _contradicted(role, unit, rows):
+            raise UsageError(
+                f"{rows.path}: column {heading} does not look like {unit}: {extent}. Give {choices}."
+            )
+        if unit == "linear" and role not in given and "power" in headings[role].name:
+            raise UsageError(
+                f"{rows.path}: column {heading} is a power, where the method needs a voltage. "
+                "Export it in dB, or give --unit amplitude=linear if it is a voltage."
+            )
+        units[role] = unit
+    return units
+
+
+def _evident_unit(role: str, rows: Rows) -> str | None:
+    values = rows.numbers[role]
+    if role == "frequency":
+        return "Hz" if values.min() >= 1e8 else None
+    if role == "amplitude":
+        return "dB" if np.mean(values < 0) > 0.75 else None
+    if role == "phase":
+        return "deg" if np.abs(values).max() <= 360 and _phase_swing(rows) > 90 else None
+    return "deg" if np.abs(values).max() > _BEYOND_RADIANS else None
+
+
+def _contradicted(role: str, unit: str, rows: Rows) -> bool:
+    values = rows.numbers[role]
+    if role == "frequency":
+        return not 1e4 <= np.median(values) * HZ_PER_UNIT[unit] <= 1e13
+    if role == "amplitude":
+        # A deep pattern between 0 and 1 is no pattern in decibels.
+        looks_linear = 0 <= values.min() < values.max() / 2 and values.max() <= 1.1 and _turns(rows)
+        return bool(values.min() < 0 if unit == "linear" else looks_linear)
+    if unit == "rad":
+        return _evident_unit(role, rows) == "deg"
+    fits_radians = np.abs(values).max() <= _TURN_RAD and np.ptp(values) > 2.5
+    return bool(fits_radians and (_turns(rows) if role == "phase" else np.unique(values).size > 3))
+
+
+def _turns(rows: Rows) -> bool:
+    """Whether an axis turns far enough for the voltage to change its sign."""
+    return any(np.ptp(rows.numbers[axis]) > 2.5 for axis in AXES if axis in rows.numbers)
+
+
+def _phase_swing(rows: Rows) -> float:
+    """At one frequency, since a phase in radians that is unwrapped along a sweep can grow large too."""
+    phase = rows.numbers["phase"]
+    frequency: Floats = rows.numbers.get("frequency", np.zeros(phase.size))
+    return float(np.ptp(phase[frequency == frequency[0]]))
