@@ -174,6 +174,16 @@ def reduce_files(paths: Sequence[Path], gate_ns: float | None) -> tuple[list[Red
             if scan.finished or (scan is scans[-1] and not reduced):
                 raise
             warnings.append(f"{error} It is left out.")
+    # Scans of one sweep share their band edges, which are worth one warning.
+    for low_hz, high_hz in dict.fromkeys(
+        tuple(one.frequency_hz[~one.reduction.gated.band_edge][[0, -1]])
+        for one in reduced
+        if one.reduction.gated
+    ):
+        warnings.append(
+            f"Gated results are less certain at the band edges, below {describe_hz(low_hz)} and above "
+            f"{describe_hz(high_hz)}; their uncertainties allow for it."
+        )
     return reduced, warnings
 
 
@@ -242,10 +252,4 @@ def _scan_warnings(scan: Scan, reduction: Reduction) -> list[str]:
     warnings += scan_checks.conjugate_phase_warning(frequency_hz, reduction.signal, header.site.distance_m)
     aperture_m = max(antenna.aperture_m or 0 for antenna in (header.transmit, header.receive))
     warnings += scan_checks.far_field_warning(frequency_hz, header.site.distance_m, aperture_m)
-    if reduction.gated is not None:
-        inside_hz = frequency_hz[~reduction.gated.band_edge]
-        warnings.append(
-            f"the gate is less certain at the band edges, below {describe_hz(inside_hz[0])} and above "
-            f"{describe_hz(inside_hz[-1])}; the uncertainties there are larger."
-        )
     return warnings

@@ -7,7 +7,7 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats
 from polrange.analysis.frequencies import describe_frequencies
-from polrange.analysis.graph import Tree
+from polrange.analysis.graph import Tree, natural_order
 from polrange.analysis.network import Network
 from polrange.analysis.observations import Observations
 from polrange.analysis.polarization import NEAR_CIRCULAR_DB, axial_ratio_db
@@ -68,7 +68,7 @@ def near_circular_warnings(
     spare = [
         name for name in linearity_db if name not in partners and linearity_db[name] >= _SPOILS_PARTNERS_DB
     ]
-    better = [*partners, *sorted(spare, key=lambda name: -linearity_db[name])][:3]
+    better = natural_order([*partners, *sorted(spare, key=lambda name: -linearity_db[name])][:3])
     suggestion = f"A better set is {','.join(better)}."
     if len(better) < 3:
         others = "a nearly linear antenna" if len(better) == 2 else "two nearly linear antennas"

@@ -18,6 +18,8 @@ from polrange.analysis.polarization import DB_PER_NEPER
 _WIDEN_BELOW = 0.05
 _WARN_BELOW = 5e-4
 _BLAME_BELOW = 0.02
+# Computed scans are so clean that their rounding would count as a misfit.
+_NEGLIGIBLE_RAD = np.radians(0.01)
 # Leaving out either of two pairs explains the misfit about as well, if χ² differs by less than this.
 _SAME_BLAME = 6.0
 
@@ -63,6 +65,7 @@ def find_closure(observations: Observations, fit: LinearFit) -> Closure:
     outlier_chance = special.fdtrc(1, max(dof - 1, 1), blame.max(axis=-1) / rest) * len(observations.edges)
     outlier = (outlier_chance < _BLAME_BELOW / frequencies) & (dof > 1)
     misfit = np.where(unstated, outlier, chance < _WARN_BELOW / frequencies)
+    misfit &= abs(fit.residual).max(axis=-1) > _NEGLIGIBLE_RAD
 
     warnings = []
     for part in np.flatnonzero(misfit.any(axis=1)):

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, Indices
-from polrange.analysis.harmonics import Model, Term, batches, choose_model
+from polrange.analysis.arrays import Complexes, Floats, Indices, batches
+from polrange.analysis.harmonics import Model, Term, choose_model
 from polrange.analysis.inputs import Samples
 from polrange.errors import PolrangeError
 
@@ -21,7 +21,9 @@ _DOUBLE_PRECISION_VALUES = 2_000_000
 _SINGLE_FLOOR = 3e-7
 _DOUBLE_FLOOR = 1e-12
 _STORAGE_FLOOR = 1e-14
+# The residual itself is worked out only at a sample of the points and frequencies.
 _SPOT_VALUES = 200_000
+_SPOT_FREQUENCIES = 32
 _TRAVEL_STEP_DEG = 0.02
 _TRAVEL_GROUPS = 8
 
@@ -74,7 +76,7 @@ class _Travel:
     """Shape (groups, terms): the phase that each term gains over a whole sweep."""
     sweep_fraction: Floats
 
-    def phase(self, group: int, frequencies: slice = slice(None)) -> Complexes:
+    def phase(self, group: int, frequencies: slice | Indices) -> Complexes:
         """Shape (terms, frequencies)."""
         return np.exp(1j * np.outer(self.turn_rad[group], self.sweep_fraction[frequencies]))
 
@@ -95,23 +97,30 @@ def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: in
     if travel.turn_rad.any():
         projection, coefficients = _solve_travelling(travel, grams, projections)
     else:
-        projection = projections.sum(axis=0)
+        projection = projections[0] if len(grams) == 1 else projections.sum(axis=0)
         coefficients = unit_covariance @ projection
 
     spot_design = model.design(spots)
-    residual = spot_voltage.astype(complex)
-    for group, turn_rad in enumerate(travel.turn_rad):
-        turned = coefficients * travel.phase(group) if turn_rad.any() else coefficients
-        among = travel.group[spots] == group
-        residual[among] -= spot_design[among] @ turned
 
-    left_over = power - (projection.conj() * coefficients).real.sum(axis=0)
+    def spot_residual(columns: Indices) -> Complexes:
+        residual = spot_voltage[:, columns].astype(complex)
+        for group in range(len(grams)):
+            among = travel.group[spots] == group
+            residual[among] -= spot_design[among] @ (coefficients[:, columns] * travel.phase(group, columns))
+        return residual
+
+    left_over = power - np.einsum("tf,tf->f", projection.conj(), coefficients).real
     conditioning = points * unit_covariance.diagonal().real.max()
-    visible = left_over > (_SINGLE_FLOOR if single else _DOUBLE_FLOOR) * conditioning * power
-    left_over = np.where(visible, left_over, points * np.mean(abs(residual) ** 2, axis=0))
+    hidden = np.flatnonzero(left_over < (_SINGLE_FLOOR if single else _DOUBLE_FLOOR) * conditioning * power)
+    left_over[hidden] = points * np.mean(abs(spot_residual(hidden)) ** 2, axis=0)
     spare = points - len(model.terms)
     noise_power = np.maximum(left_over / (spare or np.nan), _STORAGE_FLOOR * power / points)
-    excess = _noise_excess(unit_covariance[:2] @ spot_design.conj().T, coefficients[:2], residual)
+
+    tried = np.unique(np.linspace(0, frequencies - 1, _SPOT_FREQUENCIES).astype(int))
+    excess = _noise_excess(
+        unit_covariance[:2] @ spot_design.conj().T, coefficients[:2, tried], spot_residual(tried)
+    )
+    excess = np.stack([np.interp(np.arange(frequencies), tried, one) for one in excess])
     return HarmonicFit(model.terms, coefficients, unit_covariance, aliases, noise_power, excess, points)
 
 
@@ -123,7 +132,7 @@ def _accumulate(
     groups, frequencies = len(travel.turn_rad), travel.sweep_fraction.size
     projections = np.zeros((groups, len(model.terms), frequencies), complex)
     power = np.zeros(2 * frequencies)
-    spot_voltage = np.empty((spots.size, frequencies), dtype)
+    spot_voltage = np.empty((spots.size, frequencies), np.complex64)
     # Values that are not finite are reported once the sums show them.
     with np.errstate(invalid="ignore", over="ignore"):
         for rows, block in _numbered(blocks):

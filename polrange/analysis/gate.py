@@ -15,6 +15,8 @@ from polrange.errors import UsageError
 # Width times span. A narrower gate would cut into the direct signal's own main lobe.
 _LEAST_CYCLES = 8.0
 _EDGE_SHARE = 0.1
+# The estimate of the gate's own error sees only the strongest echo, and the bending at second hand.
+_ERROR_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,8 @@ class Gated:
     """(c₊, c₋), shape (2, frequencies)."""
     noise_power: Floats
     """The input's noise power as it comes through the gate."""
-    error_power: Floats
-    """Shape (2, frequencies): |error|² from echo let through and signal bent, mostly at the band edges."""
+    error_variance: Floats
+    """|error|² of ln M from echo let through and signal bent, mostly at the band edges."""
     band_edge: Mask
     delay_ns: float
     """Of the direct path, give or take a multiple of 1/step."""
@@ -70,9 +72,12 @@ def apply_gate(frequency_hz: Floats, signal: Complexes, noise_power: Floats, wid
     band_edge = abs(position - 0.5) > 0.5 - _EDGE_SHARE + 1e-9
     removed = centred - kept
     echo = gate.path(gate.strongest_delay_ns(removed))
-    echo_power = abs(np.average(removed / echo, axis=1, weights=gate.window))[:, np.newaxis] ** 2
-    error_power = echo_power * abs(gate(echo)) ** 2 + abs(gate(kept) - kept) ** 2
-    return Gated(kept * gate.path(delay_ns), gate.noise(noise_power), error_power, band_edge, delay_ns)
+    echo_size = np.average(removed / echo, axis=1, weights=gate.window)[:, np.newaxis]
+    kept = np.where(kept == 0, 1e-60, kept)
+    # A second pass bends the signal about as much as the first did. What is done to both alike cancels in M.
+    let_through, bent = (np.subtract(*(error / kept)) for error in (echo_size * gate(echo), gate(kept)))
+    error_variance = _ERROR_MARGIN**2 * (abs(let_through) ** 2 + abs(bent) ** 2)
+    return Gated(kept * gate.path(delay_ns), gate.noise(noise_power), error_variance, band_edge, delay_ns)
 
 
 def _check_sweep(frequency_hz: Floats, width_ns: float) -> None:

@@ -3,13 +3,12 @@
 A term (m, n) is exp(j(mφ + nχ)). The antennas give (+1,+1) and (−1,−1); the others are the range's errors.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, Indices
+from polrange.analysis.arrays import Complexes, Floats, Indices, batches
 from polrange.analysis.inputs import Samples
 from polrange.errors import PolrangeError
 
@@ -32,7 +31,6 @@ COMPRESSION = (Term(3, 3), Term(-3, -3))
 WOW_ORDERS = (1, -1, 2, -2, 3, -3)
 AXES = ("phi", "chi")
 
-BATCH_POINTS = 8192
 # The least share of a term's power that the terms before it may leave unexplained. For the second
 # signal term, 0.05 is an arc of about 22 degrees.
 _SIGNAL_INDEPENDENCE = 0.05
@@ -73,14 +71,10 @@ class Model:
     def gram(self, points: Indices) -> Complexes:
         """AᴴA over these points, shape (terms, terms)."""
         gram = np.zeros((len(self.terms),) * 2, complex)
-        for batch in batches(points.size):
+        for batch in batches(points.size, 1024):
             design = self.design(points[batch])
             gram += design.conj().T @ design
         return gram
-
-
-def batches(count: int, size: int = BATCH_POINTS) -> Iterator[slice]:
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:

@@ -35,7 +35,7 @@ def _unresolved(fit: HarmonicFit, signal: Complexes, stray_db: float) -> Floats:
     for term in (*CROSS, LEAKAGE):
         variance += abs(moves_log_ratio(term)) ** 2 * 10 ** (stray_db / 10) * power / 2
     for axis in AXES:
-        for order in WOW_ORDERS:
+        for order in (order for order in WOW_ORDERS if not fit.resolves(*wow_terms(axis, order))):
             size = np.full(power.shape, (ASSUMED_WOW / order) ** 2)
             if abs(order) == 2:
                 size = np.fmax(size, _second_wow_power(fit, axis, power))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from polrange.analysis.arrays import Floats
+from polrange.analysis.arrays import Floats, batches
 from polrange.analysis.least_squares import LinearFit
 from polrange.analysis.observations import Observations
 
@@ -17,6 +17,7 @@ NORMAL_COVERAGE = 1.959964
 # A row whose 95 % interval is this share of its weaker harmonic is no longer linear in ln M.
 _NONLINEAR = 0.2
 _UNBOUNDED = 1e3
+_BAND_VALUES = 250_000
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,32 @@ class Propagated:
 
 def propagate(observations: Observations, fit: LinearFit, excess: Floats, closure_dof: Floats) -> Propagated:
     """`excess` is the closure's τ², shape (2, frequencies), and `closure_dof` has shape (frequencies,)."""
-    sensitivity = fit.inverse @ observations.design.T
-    sensitivity *= fit.weight[..., np.newaxis, :]
+    # S is large, so it is formed for a few frequencies at a time.
+    rows = np.arange(len(observations.edges))
+    parts = [
+        _propagate_band(
+            observations.subset(np.arange(band.start, band.stop), rows),
+            fit.inverse[:, band],
+            fit.weight[:, band],
+            excess[:, band],
+            closure_dof[band],
+        )
+        for band in batches(closure_dof.size, max(1, _BAND_VALUES // observations.design.size))
+    ]
+    variances = {
+        name: np.concatenate([part.variances.get(name, 0 * part.below) for part in parts], axis=1)
+        for name in SOURCES
+        if any(name in part.variances for part in parts)
+    }
+    others = ([getattr(part, name) for part in parts] for name in ("dof", "below", "above"))
+    return Propagated(variances, *(np.concatenate(pieces, axis=1) for pieces in others))
+
+
+def _propagate_band(
+    observations: Observations, inverse: Floats, weight: Floats, excess: Floats, closure_dof: Floats
+) -> Propagated:
+    sensitivity = inverse @ observations.design.T
+    sensitivity *= weight[..., np.newaxis, :]
     squared = sensitivity**2
 
     def through(variance: Floats) -> Floats:
@@ -50,7 +75,7 @@ def propagate(observations: Observations, fit: LinearFit, excess: Floats, closur
         # Standards calibrated together share errors of unknown sign, so they add in the worst way.
         known = np.sqrt(observations.variances["standard"])
         variances["standard"] = (abs(sensitivity) @ known[..., np.newaxis])[..., 0] ** 2
-    total = sum(variances.values(), np.zeros(fit.estimate.shape))
+    total = sum(variances.values(), np.zeros(sensitivity.shape[:3]))
 
     # Welch–Satterthwaite. Once the closure sets the scale, the whole variance rests on its few residuals.
     estimated = observations.variances.get("noise", 0) + observations.variances.get("standard", 0)

@@ -86,5 +86,5 @@ def reduce_samples(
         "periodic": periodic_variance(fit, signal, stray_db, diagnosis.compression_share),
     }
     if gated is not None:
-        variances["gate"] = np.tile((gated.error_power * abs(slope) ** 2).sum(axis=0) / 2, (2, 1))
+        variances["gate"] = np.tile(gated.error_variance / 2, (2, 1))
     return Reduction(frequency_hz, signal, variances, fit, diagnosis, gated)

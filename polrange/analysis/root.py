@@ -103,9 +103,8 @@ def _hint_warnings(name: str, hint_deg: float, measured_deg: Floats, frequency_h
 def _jump_warning(network: Network, sign: Floats) -> list[str]:
     """A hinted antenna whose tilt wanders more than 45° across the band takes all the others with it."""
     settled = np.flatnonzero(sign.any(axis=1))
-    on_equator = np.nan_to_num(
-        sign * np.exp(1j * np.nan_to_num(network.estimate[1])) / np.cosh(network.estimate[0])
-    )
+    log_magnitude, phase = np.nan_to_num(network.estimate)
+    on_equator = sign * np.exp(1j * phase) / np.cosh(log_magnitude)
     steps = on_equator[settled[1:]] * on_equator[settled[:-1]].conj()
     jumps = np.flatnonzero(steps.real.sum(axis=1) < -0.5 * abs(steps).sum(axis=1))
     if not jumps.size:

@@ -7,15 +7,16 @@ from polrange.analysis.results import Polarization
 from polrange.presentation.numbers import fixed
 
 UNDETERMINED = "undetermined"
+_LINEAR_DB = 120.0
 
 
 def axial_ratio_interval(result: Polarization, index: int) -> str:
-    low_db, high_db = result.axial_ratio_min_db[index], result.axial_ratio_max_db[index]
+    low_db, high_db = float(result.axial_ratio_min_db[index]), float(result.axial_ratio_max_db[index])
     if math.isnan(low_db):
         return "unknown"
     # Rounded outward, so that the printed interval holds the true one.
     digits = 3 if high_db - low_db < 0.05 else 2
-    low = fixed(math.floor(min(low_db, 999) * 10**digits) / 10**digits, digits)
+    low = fixed(math.floor(min(low_db, _LINEAR_DB) * 10**digits) / 10**digits, digits)
     if math.isinf(high_db):
         return f"above {low}"
     return f"{low} to {fixed(math.ceil(high_db * 10**digits) / 10**digits, digits)}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -67,13 +68,22 @@ class Scan:
         voltage[~self.done] = np.nan
         return voltage
 
+    @cached_property
+    def used(self) -> Mask:
+        """The points that are done, less those that close a turn: 360° repeats 0° and would count twice."""
+        used = self.done.copy()
+        for axis_deg, along in ((self.phi_deg, used), (self.chi_deg, used.T)):
+            if abs(np.ptp(axis_deg) - 360) < 1e-6:
+                along[axis_deg.argmax()] &= ~along[axis_deg.argmin()]
+        return used
+
     @property
     def samples(self) -> Samples:
-        """The points that are done, in the order of `blocks`. A read-back angle replaces the planned one."""
+        """The points that are used, in the order of `blocks`. A read-back angle replaces the planned one."""
         planned = np.meshgrid(self.header.phi_deg, self.header.chi_deg, indexing="ij")
-        stored = {name: values[self.done] for name, values in self.point_members.items()}
+        stored = {name: values[self.used] for name, values in self.point_members.items()}
         phi_deg, chi_deg = (
-            np.where(np.isfinite(read := stored.get(name, np.nan)), read, grid[self.done])
+            np.where(np.isfinite(read := stored.get(name, np.nan)), read, grid[self.used])
             for name, grid in zip(("phi_read_deg", "chi_read_deg"), planned, strict=True)
         )
         time_s = stored.get("time_s")
@@ -87,7 +97,7 @@ class Scan:
         )
 
     def blocks(self) -> Iterator[Complexes]:
-        """The voltages of the points that are done, a few at a time: each block is (points, frequency).
+        """The voltages of the points that are used, a few at a time: each block is (points, frequency).
 
         One buffer is reused, so a block is valid only until the next one is asked for.
         """
@@ -101,11 +111,11 @@ class Scan:
             for phi in range(0, phis, phi_step):
                 for chi in range(0, chis, chi_step):
                     where = np.s_[phi : phi + phi_step, chi : chi + chi_step]
-                    done = self.done[where]
-                    if done.any():
-                        block = buffer[: done.size * frequencies].reshape(*done.shape, frequencies)
+                    used = self.used[where]
+                    if used.any():
+                        block = buffer[: used.size * frequencies].reshape(*used.shape, frequencies)
                         dataset.read_direct(block, where)
-                        yield block.reshape(-1, frequencies) if done.all() else block[done]
+                        yield block.reshape(-1, frequencies) if used.all() else block[used]
 
 
 def load_scan(path: str | Path) -> Scan:
