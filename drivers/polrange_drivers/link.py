@@ -14,7 +14,6 @@ from math import isfinite
 
 from polrange_drivers.link_settings import LinkSettings, canonical, gpib_address, serial_port
 from polrange_drivers.link_transports import (
-    LONGEST_REPLY,
     PrologixAdapter,
     PrologixDevice,
     Transport,
@@ -27,6 +26,7 @@ __all__ = ["Link", "LinkSettings", "open_link", "shown"]
 
 # Stricter than float(), which takes "nan" and "1_0". HP instruments put blanks after the sign.
 _NUMBER = re.compile(r"[-+]? *(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_LONGEST_REPLY = 16_000_000
 _CONNECTION_KEYS = ("visa_library", "baud_rate", "serial_format", "flow_control")
 
 
@@ -103,7 +103,7 @@ class Link:
         ends = [ends] if isinstance(ends, bytes) else ends
         pattern = re.compile(b"|".join(re.escape(end) for end in ends))
         last_bytes = {end[-1] for end in ends}
-        wanted, stop_byte = (LONGEST_REPLY, last_bytes.pop()) if len(last_bytes) == 1 else (1, None)
+        wanted, stop_byte = (_LONGEST_REPLY, last_bytes.pop()) if len(last_bytes) == 1 else (1, None)
         started_s, searched = time.monotonic(), 0
         while not (found := pattern.search(self._unread, searched)):
             if self._unread and self._message_ended:
@@ -141,7 +141,7 @@ class Link:
             count = int(digits)
         else:
             raise self.garbled(header + self._unread, "a binary block")
-        if count > LONGEST_REPLY:
+        if count > _LONGEST_REPLY:
             raise self.garbled(header + self._unread, "a block of a possible length")
         # GPIB on an old analyzer moves some 10 kB a second.
         content = self.read_exactly(count, self.settings.timeout_s + count / 10_000)
@@ -238,7 +238,7 @@ class Link:
                 data, left_s = b"", 0
         self._unread += data
         # Bytes that were already waiting are not late, however long this process was held up.
-        if (left_s <= 0 and (not data or waited_s > 2 * timeout_s + 1)) or len(self._unread) > LONGEST_REPLY:
+        if (left_s <= 0 and (not data or waited_s > 2 * timeout_s + 1)) or len(self._unread) > _LONGEST_REPLY:
             if self._unread:
                 self._bench.log_wire(self.instrument, "<", bytes(self._unread))
             what = f"sent only {shown(bytes(self._unread))} after" if self._unread else "did not answer"

@@ -14,8 +14,7 @@ from typing import Any, Protocol
 
 from polrange_drivers.link_settings import LinkSettings, is_socket, serial_port
 
-# Above the longest reply: pyvisa-py's VXI-11 times out on a reply that exactly fills its chunks.
-LONGEST_REPLY = 16_000_001
+_CHUNK = 100_003
 _POLL_S = 0.05
 _QUIET_S = 0.15
 
@@ -143,7 +142,7 @@ class VisaInstrument:
             self._session.write_raw(data)
 
     def read(self, wanted: int, stop_byte: int | None, timeout_s: float) -> tuple[bytes, bool]:
-        data, status = self._read(LONGEST_REPLY, stop_byte, timeout_s)
+        data, status = self._read(_CHUNK, stop_byte, timeout_s)
         if status == "error_timeout":
             # A part of the reply may have been lost with it, so reading on would give a wrong one.
             raise TimeoutError
@@ -162,7 +161,7 @@ class VisaInstrument:
             if not self._name.startswith("USB"):
                 raise
             # pyvisa-py has no device clear on USB.
-            return self._read(LONGEST_REPLY, None, _QUIET_S)[0]
+            return self._read(_CHUNK, None, _QUIET_S)[0]
         return b""
 
     def close(self) -> None:
@@ -193,6 +192,7 @@ class VisaInstrument:
             self._stop_byte = stop_byte
 
     def _read(self, count: int, stop_byte: int | None, timeout_s: float) -> tuple[bytes, str]:
+        """One low-level read. pyvisa's own would ask for more after a reply that just fills a chunk."""
         from pyvisa.constants import StatusCode
         from pyvisa.errors import VisaIOError
 
@@ -229,7 +229,7 @@ class VisaSocket(VisaInstrument):
 
     def read(self, wanted: int, stop_byte: int | None, timeout_s: float) -> tuple[bytes, bool]:
         # In short waits, because pyvisa-py spins on a closed connection until its time-out.
-        data, _ = self._read(min(wanted, 65536), stop_byte, _POLL_S)
+        data, _ = self._read(min(wanted, _CHUNK), stop_byte, _POLL_S)
         if not data:
             self._notice_hang_up()
         return data, False
