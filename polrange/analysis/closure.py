@@ -18,8 +18,8 @@ from polrange.analysis.polarization import DB_PER_NEPER
 _WIDEN_BELOW = 0.05
 _WARN_BELOW = 5e-4
 _BLAME_BELOW = 0.02
-# Computed scans are so clean that their rounding would count as a misfit.
-_NEGLIGIBLE_RAD = np.radians(0.01)
+# A residual worth 0.01° of tilt is finer than anyone levels: it widens the intervals, with no warning.
+_NEGLIGIBLE_RAD = np.radians(0.02)
 # Leaving out either of two pairs explains the misfit about as well, if χ² differs by less than this.
 _SAME_BLAME = 6.0
 

@@ -172,7 +172,8 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path):
     script = """
 import pathlib, polrange, polrange_drivers
 from polrange.cli.main import cli
-assert all(pathlib.Path(package.__file__).parents[1].name == "site" for package in (polrange, polrange_drivers))
+for package in (polrange, polrange_drivers):
+    assert pathlib.Path(package.__file__).parents[1].name == "site"
 for line in ["init", "acquire --set 1,2,5 --yes", "solve --set 1,2,5", "report -o report.html"]:
     assert not cli(line.split(), standalone_mode=False)
 """
