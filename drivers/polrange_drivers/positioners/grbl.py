@@ -1,0 +1,90 @@
+"""GRBL 1.1 and grblHAL. Every move is a jog, which can be cancelled without losing the position."""
+
+from math import ceil
+from typing import Literal
+
+from pydantic import Field
+
+from polrange_drivers.link import LinkSettings, open_link
+from polrange_drivers.positioners.controller import STOPPING_S, target_counts
+from polrange_drivers.positioners.grbl_board import JOG_CANCEL, POLL_S, GrblBoard
+from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError, MotionFault
+from polrange_drivers.settings import AxisSettings
+
+_STEPS_PER_MM, _FASTEST_MM_MIN = 100, 110
+
+
+class Grbl:
+    class Settings(AxisSettings, LinkSettings):
+        channel: Literal["X", "Y", "Z"] = "X"
+        counts_per_deg: float = Field(gt=0)
+        """Motor steps, microsteps included."""
+        trust_zero_after_restart: bool = False
+        """True if the stage always stands at reading 0 when polrange starts, so that nobody need be asked."""
+        baud_rate: int = Field(default=115200, gt=0)
+
+    can_scan = True
+    can_set_speed = True
+    poll_s = POLL_S
+
+    def __init__(self, settings: Settings, bench: Bench) -> None:
+        self._settings = settings
+        self._bench = bench
+        self._index = "XYZ".index(settings.channel)
+        link = open_link(settings, bench, "GRBL")
+        self._board = board = GrblBoard.attach(link, bench, settings.channel, settings)
+        self.identity = f"GRBL {board.version}, axis {settings.channel}"
+        # GRBL's "mm" are whatever its steps-per-mm setting makes them.
+        self._mm_per_deg = settings.counts_per_deg / board.setting(_STEPS_PER_MM + self._index)
+        board.require_speed(settings, board.setting(_FASTEST_MM_MIN + self._index) / 60 / self._mm_per_deg)
+        self._zero_in_doubt = board.restarted and not settings.trust_zero_after_restart
+
+    def start_move(self, target_deg: float, speed_deg_s: float) -> None:
+        board, settings = self._board, self._settings
+        steps = target_counts(settings, target_deg, settings.counts_per_deg)
+        if self._zero_in_doubt:
+            self._confirm_zero()
+        # A second jog would queue behind the first.
+        if board.mover == settings.channel:
+            board.halt()
+        elif board.mover:
+            board.wait_until(lambda: not board.report().moving, 2 * board.move_s + STOPPING_S)
+        target_mm = steps / settings.counts_per_deg * self._mm_per_deg
+        mm_per_s = speed_deg_s * self._mm_per_deg
+        board.move_s = abs(target_mm - board.last.position_mm[self._index]) / mm_per_s
+        board.mover = settings.channel
+        # G53: machine coordinates, whatever work offset is set. F is per minute.
+        board.command(f"$J=G21G90G53{settings.channel}{target_mm:.5f}F{ceil(60e3 * mm_per_s) / 1000:.3f}")
+
+    def status(self) -> AxisStatus:
+        board = self._board
+        may_move = board.mover == self._settings.channel
+        report = board.report() if may_move else board.recent_report()
+        return AxisStatus(report.position_mm[self._index] / self._mm_per_deg, report.moving and may_move)
+
+    def stop(self) -> None:
+        # Sent twice, which also catches a jog that had not yet begun. A reset would lose the position.
+        self._board.overhear(self._board.link.write_urgently(JOG_CANCEL))
+
+    def recover(self) -> None:
+        self._board.recover()
+
+    def close(self) -> None:
+        """The bench closes the link."""
+
+    def _confirm_zero(self) -> None:
+        """Limits mean nothing if the count began wherever the stage happened to stand."""
+        what = (
+            f"{self._board.link.name} restarted when its port was opened, and now takes the place where "
+            f"axis {self._settings.channel} stands for reading 0."
+        )
+        try:
+            answer = self._bench.ask(f"{what} Is the stage really there? [y/N] ")
+        except InstrumentError:
+            answer = ""
+        if answer.strip().lower() not in ("y", "yes"):
+            raise MotionFault(
+                f"{what} Turn the stage there and confirm it in a terminal, or set "
+                "trust_zero_after_restart = true; better, disable the board's auto-reset."
+            )
+        self._zero_in_doubt = False
