@@ -1,9 +1,12 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
-from polrange.errors import PolrangeError
+from polrange.errors import PolrangeError, UsageError
 
 MAX_TEXT_BYTES = 1_000_000_000
 
@@ -14,6 +17,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_CP1252 = {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_TYPESET = str.maketrans(
+    {"\xa0": " ", "\u202f": " ", "−": "-", "–": "-", "“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"}
+)
 _OTHER_KINDS = {
     b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -53,6 +60,31 @@ def read_text(path: Path) -> str:
     return text if "\n" in text else text.replace("\r", "\n")
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """Curly quotes, dashes and hard spaces pasted from a document are mended in the lines that they break."""
+    try:
+        lines = [line.rstrip("\r") for line in read_text(path).split("\n")]
+    except PolrangeError as error:
+        raise UsageError(str(error)) from None
+    while True:
+        try:
+            return tomllib.loads("\n".join([*lines, ""]))
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r"at line (\d+)", str(error))
+            line = lines[index := int(place[1]) - 1] if place else ""
+            if line.translate(_TYPESET) == line:
+                raise UsageError(f"{path} is not valid TOML: {error}. {_toml_remedy(line)}.") from None
+            lines[index] = line.translate(_TYPESET)
+
+
+def _toml_remedy(line: str) -> str:
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        return "Write decimals with a point"
+    if re.search(r'".*\\', line):
+        return "Put text that holds a backslash in single quotes"
+    return "Give each key once, as key = value, with text in quotes and no unit after a number"
+
+
 def _decoded(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
@@ -65,4 +97,7 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        # Byte by byte, since a file that two editors have saved may hold both encodings.
+        return re.sub(
+            "[\udc80-\udcff]", lambda byte: _CP1252[byte[0]], data.decode("utf-8", "surrogateescape")
+        )

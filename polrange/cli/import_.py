@@ -1,6 +1,6 @@
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ def _finite(_context: click.Context, _option: click.Parameter, value: float | No
     return value
 
 
-def _angle_option(name: str, explanation: str) -> Any:
+def _angle_option(name: str, explanation: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option(name, type=float, callback=_finite, metavar="DEG", help=explanation)
 
 

@@ -1,6 +1,5 @@
 """What `import` takes from polrange.toml. Someone who only imports has no instruments to describe there."""
 
-import tomllib
 from pathlib import Path
 
 from pydantic import Field
@@ -8,7 +7,7 @@ from pydantic import Field
 from polrange.analysis.inputs import Antenna, Site
 from polrange.config import AntennaConfig, Config, RangeConfig, _validated
 from polrange.errors import UsageError
-from polrange.textfile import read_text
+from polrange.textfile import read_toml
 from polrange_drivers.settings import Section
 
 
@@ -21,13 +20,11 @@ def load_antennas_and_site(path: Path) -> tuple[dict[str, Antenna], Site]:
     if not path.is_file():
         raise UsageError(f"There is no {path}. Mend the name, or leave out --config.")
     for_acquisition = Config.model_fields.keys() - _Tables.model_fields.keys()
+    tables = read_toml(path)
     try:
-        tables = tomllib.loads(read_text(path))
         config = _validated(
             _Tables, {key: one for key, one in tables.items() if key not in for_acquisition}, ()
         )
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path} is not valid TOML: {error}.") from error
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
     antennas = {

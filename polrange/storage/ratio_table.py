@@ -1,6 +1,7 @@
 """Ratio tables: what `reduce` prints as CSV or JSON, read back for `solve`."""
 
 import math
+import unicodedata
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,7 +35,15 @@ def read_ratio_table(path: str | Path) -> list[PairRatio]:
     stated = any(key in rows.numbers for key in _UNCERTAINTIES)
 
     ratios = []
+    spellings: dict[str, str] = {}
     for (transmit, receive, _), pair_rows in _by_pair_and_file(rows).items():
+        for name in (transmit, receive):
+            other = spellings.setdefault(unicodedata.normalize("NFC", name).replace("\xa0", " "), name)
+            if other != name:
+                raise PolrangeError(
+                    f"{rows.where(pair_rows[0])}: the names {name!a} and {other!a} look alike but differ. "
+                    "Retype one."
+                )
         if not transmit or not receive or transmit == receive:
             raise PolrangeError(
                 f"{rows.where(pair_rows[0])}: a pair needs two different antenna names. Mend that row."
@@ -71,7 +80,8 @@ def _measurements(rows: Rows, pair_rows: Indices) -> list[Indices]:
     if repeat.any() and "frequency_hz" in rows.shortened:
         raise PolrangeError(
             f"{rows.where(pair_rows[repeat.argmax()])}: this pair and frequency come twice, and a "
-            "spreadsheet seems to have rounded the frequencies (as in 1.3E+10). Save them with all their digits."
+            "spreadsheet seems to have rounded the frequencies (as in 1.3E+10). "
+            "Save them with all their digits."
         )
     order = np.argsort(repeat, kind="stable")
     return np.split(pair_rows[order], np.flatnonzero(np.diff(repeat[order])) + 1)

@@ -19,6 +19,7 @@ _FIGURES = [
     "tilt_deg",
     "u_polar_angle_deg",
     "u_tilt_deg",
+    "u_axial_ratio_db",
     "dof_polar_angle",
     "dof_tilt",
 ]
@@ -49,6 +50,12 @@ def read_standards(path: str | Path) -> list[Standard]:
         figures[key] = np.where(np.isnan(figures[key]), np.inf, figures[key])
     figures["polar_angle_deg"] = _polar_angle_deg(
         rows, figures["polar_angle_deg"], figures.pop("axial_ratio_db")
+    )
+    # The slope of the polar angle is its cosine, in radians for each neper of axial ratio.
+    slope_deg = np.degrees(np.abs(np.cos(np.radians(figures["polar_angle_deg"])))) * np.log(10) / 20
+    derived_deg = np.where(slope_deg > 1e-12, slope_deg * figures.pop("u_axial_ratio_db"), np.nan)
+    figures["u_polar_angle_deg"] = np.where(
+        np.isnan(figures["u_polar_angle_deg"]), derived_deg, figures["u_polar_angle_deg"]
     )
     figures["longitude_deg"] = _longitude_deg(rows, figures["longitude_deg"], figures.pop("tilt_deg"))
     return [

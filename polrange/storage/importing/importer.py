@@ -43,7 +43,8 @@ def import_scan(
     kinds = {is_touchstone(source.path): source.path for source in sources}
     if len(kinds) > 1:
         raise UsageError(
-            f"{kinds[False]} is not a Touchstone file like the others. Leave it out, or give it as --manifest FILE."
+            f"{kinds[False]} is not a Touchstone file like the others. "
+            "Leave it out, or give it as --manifest FILE."
         )
     readings = (read_touchstones if True in kinds else read_scan_tables)(sources, options, account)
     readings = _in_convention(_at_frequency(readings, options.frequency_hz), options, account)

@@ -136,7 +136,8 @@ def _check_repeats(readings: Readings, slots: _Slots, average: bool, account: Ac
         largest = difference[~turned].max()
         if largest > 0 and readings.rounded_frequencies and not average:
             raise PolrangeError(
-                f"Two readings have the same angles and frequency: {worst(~turned)}. A spreadsheet seems to have "
+                f"Two readings have the same angles and frequency: {worst(~turned)}. "
+                "A spreadsheet seems to have "
                 "rounded the frequencies (as in 1.3E+10), so export them with all their digits."
             )
         if largest > _AGREEMENT and not average:
@@ -163,7 +164,8 @@ def _whole_points(readings: Readings, slots: _Slots, per_point: int, account: Ac
     if not whole.all():
         example = readings.where(int(slots.order[np.argmin(whole[slots.position])]))
         account.warn(
-            f"Left out {(~whole).sum():,} of {whole.size:,} positions that lack a frequency, such as that of {example}."
+            f"Left out {(~whole).sum():,} of {whole.size:,} positions that lack a frequency, such as that "
+            f"of {example}."
         )
     return whole
 
@@ -178,7 +180,8 @@ def _travel_deg(axis: str, off_deg: Floats, sweep_fraction: Floats, account: Acc
     steady = left_deg.std() < off_deg.std() / 2
     if (scatter_deg := (left_deg if steady else off_deg).std()) > _HARMLESS_DEG:
         account.warn(
-            f"At each position, {axis} differs between frequencies by {scatter_deg:.2g} deg rms, which a scan "
+            f"At each position, {axis} differs between frequencies by {scatter_deg:.2g} deg rms, which a "
+            "scan "
             "file cannot hold. To keep every angle, import one frequency at a time with --frequency."
         )
     return travel_deg if steady else None

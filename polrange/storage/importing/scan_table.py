@@ -29,6 +29,12 @@ def read_scan_tables(sources: Sequence[Source], options: ImportOptions, account:
     tables, voltages, listings = zip(
         *(_read(source.path, options, account) for source in sources), strict=True
     )
+    if (options.pattern or options.manifest) and all(
+        axis in rows.numbers for rows in tables for axis in AXES
+    ):
+        raise UsageError(
+            f"{sources[0].path} has both angles in its columns. Leave out --pattern and --manifest."
+        )
     for axis in AXES:
         lacking = [index for index, rows in enumerate(tables) if axis not in rows.numbers]
         if not lacking and axis in options.fixed_deg:
@@ -72,7 +78,8 @@ def _read(path: Path, options: ImportOptions, account: Account) -> tuple[Rows, C
     columns = choose_columns(table, options.columns)
     if "frequency" not in columns and options.frequency_hz is None:
         raise UsageError(
-            f"{path} has no frequency column among {listing(table)}. Name it with --column frequency=HEADING, "
+            f"{path} has no frequency column among {listing(table)}. "
+            "Name it with --column frequency=HEADING, "
             "or give the one frequency, as in --frequency 13GHz."
         )
     headings = {role: table.headings[index] for role, index in columns.items()}

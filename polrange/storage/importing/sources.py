@@ -55,7 +55,8 @@ def angles_by_file(
         and (len(texts) > 1 or re.fullmatch("-0+", "".join(texts)))
     ):
         raise UsageError(
-            f"In names such as {sources[0].path.name}, the hyphen after '{axis}' may or may not be a minus sign. "
+            f"In names such as {sources[0].path.name}, the hyphen after '{axis}' may or may not be a "
+            "minus sign. "
             'Say which: --pattern "phi-{phi}*chi-{chi}" if not, or --pattern "phi{phi}*chi{chi}" if it is.'
         )
     fixed_deg = options.fixed_deg.get(axis)

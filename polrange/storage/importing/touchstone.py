@@ -40,7 +40,8 @@ def read_touchstones(sources: Sequence[Source], options: ImportOptions, account:
         if None in found:
             raise UsageError(
                 f"Nothing gives the {axis} of {paths[found.index(None)]}. Name the files as in "
-                f"phi15deg_chi-22.5deg.s2p, or give --pattern, --manifest, or --{axis} DEG if that axis stood still."
+                f"phi15deg_chi-22.5deg.s2p, or give --pattern, --manifest, or --{axis} DEG if that axis "
+                "stood still."
             )
         angles_deg.append(np.array(found, dtype=float))
     account.note("voltage", parameter)

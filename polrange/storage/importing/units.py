@@ -83,7 +83,7 @@ def _evident_unit(role: str, rows: Rows) -> str | None:
 def _contradicted(role: str, unit: str, rows: Rows) -> bool:
     values = rows.numbers[role]
     if role == "frequency":
-        return not 1e4 <= np.median(values) * HZ_PER_UNIT[unit] <= 1e13
+        return not 1e6 <= np.median(values) * HZ_PER_UNIT[unit] <= 1e13
     if role == "amplitude":
         # A deep pattern between 0 and 1 is no pattern in decibels.
         looks_linear = 0 <= values.min() < values.max() / 2 and values.max() <= 1.1 and _turns(rows)

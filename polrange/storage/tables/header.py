@@ -10,9 +10,11 @@ from polrange.storage.tables.headings import Heading, parse_heading, parse_unit
 from polrange.storage.tables.numbers import is_number
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-COMMENT = re.compile(r"\s*(?:[#!%]|//)+")
+# A spreadsheet's #REF! is a bad cell, not a comment.
+COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#!%]|//)+")
 _LINE = re.compile(r"([^\n]*)\n|([^\n]+)")
 _SPACED_HEADING = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])*')
+_NO_UNIT = " ()[]-"
 _SEARCHED_LINES = 1000
 _LONGEST_HEADER = 20_000
 
@@ -80,7 +82,7 @@ def find_header(text: str, recognise: Recogniser) -> Header | None:
         if separator != " " or len(units) == len(cells):
             units += [""] * len(cells)
             cells = [
-                f"{one} ({unit.strip(' ()[]')})" if unit.strip() else one
+                f"{one} ({unit.strip(' ()[]')})" if unit.strip(_NO_UNIT) else one
                 for one, unit in zip(cells, units, strict=False)
             ]
         start = below.pop(0) + 1
@@ -119,7 +121,7 @@ def _row_separator(line: str) -> str | None:
 
 def _is_units(cells: list[str]) -> bool:
     units = sum(parse_unit(one) is not None for one in cells)
-    return units > sum(bool(one.strip()) for one in cells) / 2 and not any(map(is_number, cells))
+    return 0 < units >= sum(bool(one.strip(_NO_UNIT)) for one in cells) / 2 and not any(map(is_number, cells))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -96,6 +96,9 @@ class Table:
             for key, cells in block.texts.items():
                 rows.texts[key] += cells
         if footer := self._tidier.footer:
+            # Where rows start with names, one that has lost all its numbers looks like a line of text.
+            if self._texts and self.separator != " " and sum(bool(cell.strip()) for cell in footer[1]) > 1:
+                raise self._tidier.stray_text_error(footer)
             self.warnings.append(
                 f"{self.path}: the text from line {footer[0]} on is not data, and was left out."
             )
@@ -118,8 +121,9 @@ class Table:
         try:
             for cells in reader:
                 # A name may hold a line break, but not a whole row.
-                spans_lines = first + reader.line_num > line + 1
-                if spans_lines and any(one.count(self.separator) >= len(self.headings) - 1 for one in cells):
+                if first + reader.line_num > line + 1 and any(
+                    cell.partition("\n")[2].count(self.separator) >= len(self.headings) - 1 for cell in cells
+                ):
                     raise csv.Error
                 yield line, cells
                 line = first + reader.line_num

@@ -64,6 +64,12 @@ class Tidier:
         )
         return [(line, self._fitted(line, cells, needed)) for line, cells in rows]
 
+    def stray_text_error(self, row: Row) -> PolrangeError:
+        text = quoted(" ".join(row[1]))
+        return row_error(
+            self.path, row[0], f"{text} is not a row of the table. Delete it, or start it with #"
+        )
+
     def _is_data(self, row: Row) -> bool:
         cells = row[1]
         if cells and (comment := COMMENT.match(cells[0])):
@@ -79,10 +85,7 @@ class Tidier:
                 return False
         if any(map(is_number, cells)):
             if self.footer:
-                line, text = self.footer[0], quoted(" ".join(self.footer[1]))
-                raise row_error(
-                    self.path, line, f"{text} is not a row of the table. Delete it, or start it with #"
-                )
+                raise self.stray_text_error(self.footer)
             return True
         letters = "".join("".join(cells).split())
         if letters != self._header_letters and not _RULE.fullmatch(letters):
