@@ -19,18 +19,18 @@ from tests.receivers.lan import HislipFront, Vxi11Front
 
 TEMPLATE = {
     "identity_query": "ID?",
-    "identity_contains": "MODEL 7",
-    "setup_commands": ["RATIO B/REF"],
-    "frequency_command": "FREQ {frequency_mhz} MHZ",
+    "identity_reply": "MODEL 7*",
+    "setup": ["RATIO B/REF"],
+    "set_frequency": "FREQ {frequency_mhz} MHZ",
     "frequency_query": "FREQ?",
     "frequency_reply": "F={frequency_ghz}",
-    "trigger_command": "TRIG",
+    "trigger": "TRIG",
     "done_query": "DONE?",
     "read_query": "DATA?",
     "read_reply": "{amplitude_db} DB, {phase_deg} DEG",
     "error_query": "ERR?",
-    "rf_on_command": "RF 1",
-    "rf_off_command": "RF 0",
+    "rf_on": "RF 1",
+    "rf_off": "RF 0",
 }
 # How each is most often connected.
 USUAL_WIRE = {
@@ -102,6 +102,28 @@ class Rig:
     def turn(self, phi_deg, speed_deg_s=inf):
         with self.server.lock:
             self.range.stages["phi"].start_move(phi_deg, speed_deg_s)
+
+    def withhold_replies(self, after):
+        """From the host's `after` on. Returns a function that lets them through, `delay_s` later."""
+        served, connection = self.port.emulator, self.port.connections
+        exchange, heard, held, due_s = served.exchange, bytearray(), bytearray(), [inf]
+
+        def late(received=b""):
+            heard.extend(received)
+            if self.port.connections > max(connection, 1):
+                held.clear()
+                return exchange(received)
+            held.extend(exchange(received))
+            if after in heard and served.clock.now_s() < due_s[0]:
+                return b""
+            reply, held[:] = bytes(held), b""
+            return reply
+
+        def release(delay_s):
+            due_s[0] = served.clock.now_s() + delay_s
+
+        served.exchange = late
+        return release
 
     def truth(self, phi_deg, frequencies_hz):
         return self.range.pair.voltage(phi_deg, 0, frequencies_hz)

@@ -117,11 +117,16 @@ def test_a_spoilt_reply_is_named_and_recovery_leaves_nothing_of_it(make_rig, dri
     receiver = rig.open()
     receiver.configure(SINGLE_HZ)
     rig.turn(20)
-    # On a serial line, this late reply comes after the line has been drained.
-    rig.port.inject(fault, after=DATA_QUERY[driver], delay_s=0.45)
+    if fault == "late":
+        release = rig.withhold_replies(DATA_QUERY[driver])
+    else:
+        rig.port.inject(fault, after=DATA_QUERY[driver])
     with pytest.raises(LinkError, match=re.escape(rig.settings.resource) + ".*Check"), impatient(receiver):
         receiver.read()
     rig.port.heal()
+    if fault == "late":
+        # On a serial line, that is after the line has been drained.
+        release(0.25)
     receiver.recover()
     for phi_deg in (95, 140):
         assert_reads(rig, receiver, phi_deg, SINGLE_HZ)

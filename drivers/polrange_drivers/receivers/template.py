@@ -29,16 +29,17 @@ class TemplateReceiver(Analyzer):
         self._settings = settings
         self._errors = Commands(self.link, settings.error_query) if settings.error_query else None
         self.identity = "receiver defined by templates"
-        if settings.identity_query and settings.identity_contains:
-            self.identity = self.link.identify(settings.identity_query, re.escape(settings.identity_contains))
+        if settings.identity_query:
+            expected = f"^{pattern(settings.identity_reply).pattern}$"
+            self.identity = self.link.identify(settings.identity_query, expected)
 
     def set_up(self, frequencies_hz: Frequencies) -> SetUp:
         settings = self._settings
-        if frequencies_hz.size > 1 and not settings.frequency_command:
-            raise InstrumentError(f"{self.link.name} has no `frequency_command`. Give one, or one frequency.")
+        if frequencies_hz.size > 1 and not settings.set_frequency:
+            raise InstrumentError(f"{self.link.name} has no `set_frequency`. Give one, or one frequency.")
         if self._errors:
             self._errors.errors()
-        for command in settings.setup_commands:
+        for command in settings.setup:
             self._send_checked(command)
         self._frequencies_hz = frequencies_hz
         self._axis_hz = np.array([self._tune(one, checked=True) for one in frequencies_hz])
@@ -60,8 +61,8 @@ class TemplateReceiver(Analyzer):
                 raise self.link.garbled(f"{now_hz:.12g} Hz", f"{real_hz:.12g} Hz")
             self.clock.sleep(settings.settle_s)
             started_s = self.clock.now_s()
-            if settings.trigger_command:
-                self._send(settings.trigger_command)
+            if settings.trigger:
+                self._send(settings.trigger)
             done_s = self._wait_until_done()
             values.append(self._voltage())
             times_s.append((started_s, self.clock.now_s() if done_s is None else done_s))
@@ -78,7 +79,7 @@ class TemplateReceiver(Analyzer):
 
     def synchronize(self) -> None:
         if self._settings.identity_query:
-            self.link.synchronize(self._settings.identity_query, re.escape(self.identity))
+            self.link.synchronize(self._settings.identity_query, f"^{re.escape(self.identity)}$")
         elif serial_port(self._settings.resource):
             # Its replies look alike, so only silence after an answer shows that no late one is left.
             self.link.query(self._settings.read_query)
@@ -87,7 +88,7 @@ class TemplateReceiver(Analyzer):
                     self.link.read_line()
 
     def switch_rf(self, on: bool) -> bool:
-        command = self._settings.rf_on_command if on else self._settings.rf_off_command
+        command = self._settings.rf_on if on else self._settings.rf_off
         if command:
             self._send_checked(command)
         return command is not None
@@ -95,7 +96,7 @@ class TemplateReceiver(Analyzer):
     def _send(self, command: str) -> None:
         self.link.write(command)
         expected = self._settings.acknowledgement
-        if expected and (reply := self.link.read_line()) != expected.strip():
+        if expected and not pattern(expected).fullmatch(reply := self.link.read_line()):
             raise self.link.garbled(reply, shown(expected))
 
     def _send_checked(self, command: str) -> None:
@@ -105,7 +106,7 @@ class TemplateReceiver(Analyzer):
 
     def _ask(self, query: str, template: str) -> dict[str, float]:
         reply = self.link.query(query)
-        if not (match := pattern(template).fullmatch(reply)):
+        if not reply.isascii() or not (match := pattern(template).fullmatch(reply)):
             raise self.link.garbled(reply, f"in the form {shown(template)}")
         return {name: self.link.number(text) for name, text in match.groupdict().items()}
 
@@ -113,10 +114,10 @@ class TemplateReceiver(Analyzer):
         """Returns the frequency read back, or else the one sent, as its format rounded it."""
         settings = self._settings
         values = {"frequency_hz": frequency_hz}
-        if settings.frequency_command:
-            command = filled(settings.frequency_command, frequency_hz)
+        if settings.set_frequency:
+            command = filled(settings.set_frequency, frequency_hz)
             (self._send_checked if checked else self._send)(command)
-            if sent := pattern(settings.frequency_command).fullmatch(command):
+            if sent := pattern(settings.set_frequency).fullmatch(command):
                 values = {name: self.link.number(text) for name, text in sent.groupdict().items()}
         if settings.frequency_query:
             values = self._ask(settings.frequency_query, settings.frequency_reply)
@@ -128,7 +129,7 @@ class TemplateReceiver(Analyzer):
         if not settings.done_query:
             return None
         deadline_s = time.monotonic() + settings.timeout_s
-        while (reply := self.link.query(settings.done_query)).lstrip("+") != settings.done_reply.strip(" +"):
+        while not pattern(settings.done_reply).fullmatch(reply := self.link.query(settings.done_query)):
             if time.monotonic() > deadline_s:
                 raise self.link.garbled(reply, f"{shown(settings.done_reply)} within `timeout_s`")
             time.sleep(_POLL_S)

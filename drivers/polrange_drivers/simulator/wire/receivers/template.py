@@ -1,10 +1,8 @@
 """A receiver that obeys the commands in the configuration. It shows that they fit together, no more."""
 
-import re
-
 import numpy as np
 
-from polrange_drivers.receivers.template_settings import HZ_PER_UNIT, TemplateSettings, pattern
+from polrange_drivers.receivers.template_settings import FIELD, HZ_PER_UNIT, TemplateSettings, pattern
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.wire.emulator import SERIAL_NUMBER, Emulator
 
@@ -13,14 +11,14 @@ class TemplateEmulator(Emulator):
     def __init__(self, simulated_range: SimulatedRange, settings: TemplateSettings) -> None:
         super().__init__(simulated_range)
         self._settings = settings
-        self.terminator = settings.write_end.encode()
+        self.terminator = (settings.write_end or "\n").encode()
         self.preset()
 
     def preset(self) -> None:
         self.errors: list[str] = []
         self.frequency_hz = 1e9
         self.range.rf_on = True
-        self._not_set_up = set(self._settings.setup_commands)
+        self._not_set_up = set(self._settings.setup)
         self._voltage = 0j
         self._busy = False
 
@@ -28,14 +26,14 @@ class TemplateEmulator(Emulator):
         settings, text = self._settings, command.decode("latin-1")
         if (reply := self._reply(text)) is not None:
             return self.send(reply + settings.read_end)
-        if text == settings.trigger_command:
+        if text == settings.trigger:
             self._trigger()
-        elif text in (settings.rf_on_command, settings.rf_off_command):
-            self.range.rf_on = text == settings.rf_on_command
-        elif settings.frequency_command and (match := pattern(settings.frequency_command).fullmatch(text)):
+        elif text in (settings.rf_on, settings.rf_off):
+            self.range.rf_on = text == settings.rf_on
+        elif settings.set_frequency and (match := pattern(settings.set_frequency).fullmatch(text)):
             ((name, value),) = match.groupdict().items()
             self.frequency_hz = round(float(value) * HZ_PER_UNIT[name])
-        elif text not in settings.setup_commands:
+        elif text not in settings.setup:
             self.rejected.append(command)
             return self.errors.append("1, unknown command")
         self._not_set_up.discard(text)
@@ -45,17 +43,17 @@ class TemplateEmulator(Emulator):
     def _reply(self, query: str) -> str | None:
         settings = self._settings
         if query == settings.identity_query:
-            return f"{settings.identity_contains} {SERIAL_NUMBER}"
+            return settings.identity_reply.replace("*", SERIAL_NUMBER)
         if query == settings.error_query:
             return self.errors.pop(0) if self.errors else "0"
         if query == settings.done_query:
-            return f"not {settings.done_reply}" if self._busy else settings.done_reply
+            return "busy" if self._busy else settings.done_reply
         if query == settings.frequency_query:
             units = {name: self.frequency_hz / scale for name, scale in HZ_PER_UNIT.items()}
             return _filled(settings.frequency_reply, units)
         if query != settings.read_query:
             return None
-        if not settings.trigger_command:
+        if not settings.trigger:
             self._sample(self.clock.now_s())
         voltage = self._voltage.conjugate() if settings.conjugate_phase else self._voltage
         parts = {"real": voltage.real, "imag": voltage.imag, "amplitude": abs(voltage)}
@@ -76,7 +74,4 @@ class TemplateEmulator(Emulator):
 
 
 def _filled(template: str, values: dict[str, float]) -> str:
-    def number(field: re.Match[str]) -> str:
-        return f"{values[field[1]]:.12g}" if field[1] else "0"
-
-    return re.sub(r"\{(\w*)[^{}]*\}", number, template)
+    return FIELD.sub(lambda field: f"{values[field[1]]:+.12g}", template.replace("*", "X"))
