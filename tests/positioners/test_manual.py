@@ -40,11 +40,3 @@ def test_without_a_terminal_or_past_a_limit_it_is_an_error():
         stage.start_move(10, 5)
     with pytest.raises(InstrumentError, match="limits_deg"):
         stage.start_move(366, 5)
-
-
-def test_two_stages_need_two_labels():
-    bench = Workbench()
-    Manual(manual_settings(), bench)
-    Manual(manual_settings(label="the probe"), bench)
-    with pytest.raises(InstrumentError, match="its own label"):
-        Manual(manual_settings(), bench)

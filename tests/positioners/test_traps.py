@@ -181,7 +181,7 @@ def test_hamlib_does_not_follow_a_noisy_reading_past_the_other_axiss_limit(make_
 
 
 def test_a_template_with_no_busy_flag_waits_for_steady_readings(make_rig):
-    rig = make_rig("template", busy_query=[], busy_reply=None, idle_reply=None)
+    rig = make_rig("template", done_query=[], busy_reply=None, done_reply=None)
     *on_the_way, last = rig.move(rig.open(), 20)
     assert all(status.moving for status in on_the_way)
     assert [status.position_deg for status in on_the_way[-2:]] == [last.position_deg] * 2
@@ -200,8 +200,8 @@ def test_a_template_names_a_command_that_was_not_acknowledged(make_rig):
         ({"move": "GO {position.real}"}, "the fields are"),
         ({"stop": "GO {position}"}, "only move"),
         ({"stop": []}, "at least 1"),
-        ({"idle_reply": None}, "go together"),
-        ({"idle_reply": "1"}, "must differ"),
+        ({"done_reply": None}, "go together"),
+        ({"done_reply": "1"}, "must differ"),
         ({"no_fault_reply": None}, "go together"),
         ({"setup": "10°"}, "ASCII"),
     ],

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from polrange_drivers.positioners.controller import target_counts
-from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
+from polrange_drivers.protocols import AxisStatus, Bench
 from polrange_drivers.settings import AxisSettings
 
 _COUNTS_PER_DEG = 100
@@ -11,8 +11,8 @@ _COUNTS_PER_DEG = 100
 
 class Manual:
     class Settings(AxisSettings):
-        label: str = Field(default="the stage", pattern=r"^[^\x00-\x1f\x7f]+$")
-        """What the prompts call it."""
+        label: str = ""
+        """What the prompts call it. polrange fills in phi or chi."""
         settle_s: float = Field(default=0, ge=0, le=600)
 
     identity = "turned by hand (positions are those asked for, not measured)"
@@ -20,11 +20,6 @@ class Manual:
     can_set_speed = False
 
     def __init__(self, settings: Settings, bench: Bench) -> None:
-        if bench.shared(f"manual {settings.label}", lambda: settings) is not settings:
-            raise InstrumentError(
-                "[phi] and [chi] are both turned by hand, and the prompts would not tell them apart. "
-                'Give each its own label, such as label = "the transmit antenna".'
-            )
         self._settings = settings
         self._bench = bench
         self._position_deg: float | None = None
@@ -41,7 +36,9 @@ class Manual:
             way = f"{'up' if target_deg > self._position_deg else 'down'} from {self._position_deg:g}"
         # Unknown, should the prompt be interrupted.
         self._position_deg = None
-        self._bench.ask(f"Turn {self._settings.label} to {target_deg:g} deg, {way}, then press Enter. ")
+        self._bench.ask(
+            f"Turn {self._settings.label or 'the stage'} to {target_deg:g} deg, {way}, then press Enter. "
+        )
         self._position_deg = target_deg
 
     def status(self) -> AxisStatus:

@@ -42,7 +42,7 @@ class TemplatePositioner:
             if not matched(settings.identity_reply, self.identity):
                 raise link.wrong_instrument(self.identity)
         self._send(settings.setup)
-        if settings.busy_query:
+        if settings.done_query:
             self.status()
         else:
             self._watch.watch(self._read_position_deg)
@@ -67,10 +67,10 @@ class TemplatePositioner:
     def status(self) -> AxisStatus:
         settings = self._settings
         self._controller.check()
-        moving = self._busy() if settings.busy_query else False
+        moving = self._busy() if settings.done_query else False
         if settings.reports_while_moving or not moving:
             self._position_deg = self._read_position_deg()
-        if not settings.busy_query:
+        if not settings.done_query:
             moving = self._watch.moving(self._position_deg)
         self._check_faults()
         leg_deg = self._watch.target_deg
@@ -104,12 +104,12 @@ class TemplatePositioner:
         return unwrapped(position_deg, sum(settings.limits_deg) / 2) if settings.wraps else position_deg
 
     def _busy(self) -> bool:
-        reply = self._query(self._settings.busy_query)
-        if matched(self._settings.idle_reply, reply):
+        reply = self._query(self._settings.done_query)
+        if matched(self._settings.done_reply, reply):
             return False
         if matched(self._settings.busy_reply, reply):
             return True
-        raise self._link.garbled(reply, "busy_reply or idle_reply")
+        raise self._link.garbled(reply, "busy_reply or done_reply")
 
     def _check_faults(self) -> None:
         self._controller.check()

@@ -7,11 +7,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from polrange_drivers.link import LinkSettings
 from polrange_drivers.positioners.controller import require_one_turn
+from polrange_drivers.receivers.template_settings import pattern
 from polrange_drivers.settings import AxisSettings
 
-FIELD = re.compile(r"\{(position|speed)(?::([+ ]?\d{0,3}\.(\d)f))?\}")
+FIELD = re.compile(r"\{(position|speed)(?::([+ ]?\d{0,2}\.(\d)f))?\}")
 _DEFAULT_DECIMALS = 3
-_NUMBER = r"[-+]? *(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 def _sendable(text: str) -> str:
@@ -41,9 +41,9 @@ class TemplateSettings(AxisSettings, LinkSettings):
     stop: Commands = Field(min_length=1)
     position_query: Commands = Field(min_length=1)
     position_reply: Text = "{position}"
-    busy_query: Commands = Field(default_factory=list)
+    done_query: Commands = Field(default_factory=list)
     busy_reply: Text | None = None
-    idle_reply: Text | None = None
+    done_reply: Text | None = None
     fault_query: Commands = Field(default_factory=list)
     no_fault_reply: Text | None = None
     counts_per_deg: float = Field(default=1, gt=0)
@@ -55,24 +55,24 @@ class TemplateSettings(AxisSettings, LinkSettings):
     def _complete(self) -> Self:
         if fields(self.move).count("position") != 1 or fields([self.position_reply]) != ["position"]:
             raise ValueError("move and position_reply must each hold {position} once")
-        queries = [*self.identity_query, *self.position_query, *self.busy_query, *self.fault_query]
+        queries = [*self.identity_query, *self.position_query, *self.done_query, *self.fault_query]
         replies = [
             self.acknowledgement,
             self.identity_reply,
             self.busy_reply,
-            self.idle_reply,
+            self.done_reply,
             self.no_fault_reply,
         ]
         if fields([*self.setup, *self.stop, *queries, *filter(None, replies)]):
             raise ValueError("only move and position_reply may hold {position} or {speed}")
-        if len({bool(self.busy_query), self.busy_reply is not None, self.idle_reply is not None}) > 1:
-            raise ValueError("busy_query, busy_reply and idle_reply go together")
-        if self.busy_query and self.busy_reply == self.idle_reply:
-            raise ValueError("busy_reply and idle_reply must differ")
+        if len({bool(self.done_query), self.busy_reply is not None, self.done_reply is not None}) > 1:
+            raise ValueError("done_query, busy_reply and done_reply go together")
+        if self.done_query and self.busy_reply == self.done_reply:
+            raise ValueError("busy_reply and done_reply must differ")
         if bool(self.fault_query) != (self.no_fault_reply is not None):
             raise ValueError("fault_query and no_fault_reply go together")
-        if not self.reports_while_moving and not self.busy_query:
-            raise ValueError("reports_while_moving = false needs a busy_query")
+        if not self.reports_while_moving and not self.done_query:
+            raise ValueError("reports_while_moving = false needs a done_query")
         if self.wraps:
             require_one_turn(self)
         return self
@@ -96,13 +96,4 @@ def filled(template: str, **values: float) -> str:
 
 
 def matched(template: str | None, text: str) -> re.Match[str] | None:
-    """In a template, * stands for any text and a field for a number. A blank is any number of them."""
-    if template is None:
-        return None
-    pattern = ""
-    for index, part in enumerate(FIELD.sub(r"\0\1\0", template.strip()).split("\0")):
-        literal = ".*?".join(
-            r"\s*".join(map(re.escape, re.split(r"\s+", piece))) for piece in part.split("*")
-        )
-        pattern += f" *(?P<{part}>{_NUMBER})" if index % 2 else literal
-    return re.fullmatch(pattern, text.strip(), re.ASCII | re.DOTALL)
+    return None if template is None else pattern(template).fullmatch(text.strip())

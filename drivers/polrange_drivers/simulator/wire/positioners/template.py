@@ -38,7 +38,7 @@ class TemplateEmulator(PositionerEmulator):
                 motor.stage.stop()
             elif values := self._ends_with(axis.move):
                 self._move(motor, values)
-            queries = [*axis.identity_query, *axis.position_query, *axis.busy_query, *axis.fault_query]
+            queries = [*axis.identity_query, *axis.position_query, *axis.done_query, *axis.fault_query]
             known |= any(_is(one, text) for one in [*axis.setup, *axis.move, *axis.stop, *queries])
         if not known:
             self.rejected.append(command)
@@ -51,7 +51,7 @@ class TemplateEmulator(PositionerEmulator):
         replies = [
             (axis.identity_query, axis.identity_reply.replace("*", SERIAL_NUMBER)),
             (axis.position_query, filled(axis.position_reply, position=position_deg * axis.counts_per_deg)),
-            (axis.busy_query, axis.busy_reply if motor.moving else axis.idle_reply),
+            (axis.done_query, axis.busy_reply if motor.moving else axis.done_reply),
             (axis.fault_query, "FAULT" if motor in self._faulty else axis.no_fault_reply),
         ]
         return next((_example(reply) for query, reply in replies if self._ends_with(query) is not None), None)

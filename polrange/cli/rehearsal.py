@@ -1,0 +1,111 @@
+"""A campaign's instruments as emulators, and the configuration with which to rehearse on them."""
+
+import json
+import tomllib
+from collections.abc import Iterator, Mapping
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from polrange.config import FILE_NAME, Config, load_config
+from polrange.errors import UsageError
+from polrange.textfile import read_text
+from polrange_drivers import registry
+from polrange_drivers.bench import RealClock
+from polrange_drivers.settings import AxisSettings, ReceiverSettings
+from polrange_drivers.simulator.range import SimulatedRange
+from polrange_drivers.simulator.settings import REFERENCE_ANTENNAS, SimulatedAntenna, SimulatorSettings
+from polrange_drivers.simulator.wire.server import Server
+from polrange_drivers.simulator.wire.serving import has_emulator, serve
+
+FOLDER_NAME = "rehearsal"
+_HEADING = "# Written by `polrange simulate`, anew each time it starts. These instruments are emulated.\n"
+
+
+class Rehearsal:
+    def __init__(self, config_path: Path, server: Server) -> None:
+        self.config = config = load_config(config_path)
+        self._config_path = config_path
+        self._tables = tomllib.loads(read_text(config_path))
+        self.stand_ins: dict[str, str] = {}
+        """The drivers that have no emulator, by section."""
+        self.instruments: dict[str, Any] = {}
+        for section, settings in {**config.axes, "receiver": config.receiver}.items():
+            if has_emulator(section, settings.driver):
+                self.instruments[section] = settings
+            else:
+                self.instruments[section] = self._stand_in(section, settings)
+        self.range = SimulatedRange(_range_settings(config), config.axes, RealClock())
+        self.served = serve(server, self.range, self.instruments)
+
+    @property
+    def in_place(self) -> bool:
+        """True if the user's own configuration reaches every emulator."""
+        return all(one.in_place for one in self.served.values())
+
+    def write_config(self) -> Path:
+        """In a folder of its own, so that simulated scans cannot mix with real ones."""
+        path = self._config_path.parent / FOLDER_NAME / FILE_NAME
+        if path.exists() and not read_text(path).startswith(_HEADING.strip()):
+            raise UsageError(f"{path} was not written by `polrange simulate`, and is kept. Move it away.")
+        tables = dict(self._tables)
+        for section, served in self.served.items():
+            tables[section] = {key: value for key, value in tables[section].items() if key != "visa_library"}
+            if not served.in_place:
+                tables[section][served.key] = served.port.resource
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(_HEADING + "".join(_toml(tables)), encoding="utf-8")
+        return path
+
+    def _stand_in(self, section: str, settings: Any) -> Any:
+        """A stage turned by hand, in this process or by another package's driver is on no wire of ours."""
+        self.stand_ins[section] = settings.driver
+        is_axis = section != "receiver"
+        common = set((AxisSettings if is_axis else ReceiverSettings).model_fields)
+        table = settings.model_dump(mode="json", include=common) | {"driver": "esp" if is_axis else "pna"}
+        self._tables[section] = table
+        model = registry.driver_class("positioners" if is_axis else "receivers", table["driver"]).Settings
+        return model.model_construct(**table, resource="")
+
+
+def _range_settings(config: Config) -> SimulatorSettings:
+    """With an antenna for every name, and stages as fast as the configuration expects."""
+    simulator = config.simulator
+    antennas = dict(simulator.antennas)
+    unknown = [name for name in config.antennas if name not in simulator.all_antennas]
+    for name, model in zip(unknown, cycle(REFERENCE_ANTENNAS.values())):
+        hint_deg = config.antennas[name].approximate_tilt_deg
+        right = {None: model.polar_angle_deg > 90, "right": True, "left": False}[
+            config.antennas[name].expected_sense
+        ]
+        antennas[name] = SimulatedAntenna(
+            polar_angle_deg=90 + abs(model.polar_angle_deg - 90) * (1 if right else -1),
+            longitude_deg=model.longitude_deg if hint_deg is None else 2 * hint_deg,
+        )
+    changes: dict[str, Any] = {"antennas": antennas}
+    if "speed_deg_s" not in simulator.model_fields_set:
+        changes["speed_deg_s"] = max(axis.speed_deg_s for axis in config.axes.values())
+    return simulator.model_copy(update=changes)
+
+
+def _toml(table: Mapping[str, Any], *names: str) -> Iterator[str]:
+    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    if names and (len(inner) < len(table) or not table):
+        yield f"\n[{'.'.join(map(_toml_key, names))}]\n"
+    for key, value in table.items():
+        if key not in inner:
+            yield f"{_toml_key(key)} = {_toml_value(value)}\n"
+    for key, value in inner.items():
+        yield from _toml(value, *names, key)
+
+
+def _toml_key(key: str) -> str:
+    return key if key.isascii() and key.replace("_", "").isalnum() else _toml_value(key)
+
+
+def _toml_value(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    if isinstance(value, float):
+        return repr(value)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
