@@ -33,8 +33,9 @@ class Hp8753(Analyzer):
 
     def set_up(self, frequencies_hz: Frequencies) -> SetUp:
         link, commands, settings = self.link, self._commands, self._settings
-        commands.errors()
-        commands.send("HOLD;", f"{self._parameter};", "CORROFF;", f"IFBW {settings.if_bandwidth_hz:g};")
+        # With RF off, a sweep may report a lost lock. That says nothing about the commands that follow.
+        commands.offer("HOLD;")
+        commands.send(f"{self._parameter};", "CORROFF;", f"IFBW {settings.if_bandwidth_hz:g};")
         # The second, on an 8720: a ramp has moved on by the time that its signal has crossed the range.
         for command in ("EXTTOFF;", "STEPSWPON;"):
             commands.offer(command)
@@ -108,5 +109,6 @@ class Hp8753(Analyzer):
         """Only the limit test's results, after a sweep, tell the frequency of each point."""
         link = self.link
         self._commands.wait("OPC?;SING;", link.settings.timeout_s + 3 * sweep_s)
+        self._commands.errors()
         link.write("OUTPLIML;")
         return np.array([link.number(link.read_line().split(",")[0]) for _ in range(points)])
