@@ -56,7 +56,11 @@ class AxisStatus:
 
 
 class Positioner(Protocol):
-    """One roll axis."""
+    """One roll axis. polrange turns one axis at a time.
+
+    A driver whose controller must not be asked too often may also have `poll_s`, the least time between
+    two calls of `status()`.
+    """
 
     @property
     def identity(self) -> str: ...

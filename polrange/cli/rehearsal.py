@@ -30,7 +30,8 @@ class Rehearsal:
         self.stand_ins: dict[str, str] = {}
         """The drivers that have no emulator, by section."""
         self.instruments: dict[str, Any] = {}
-        for section, settings in {**config.axes, "receiver": config.receiver}.items():
+        configured: dict[str, AxisSettings | ReceiverSettings] = {**config.axes, "receiver": config.receiver}
+        for section, settings in configured.items():
             if has_emulator(section, settings.driver):
                 self.instruments[section] = settings
             else:

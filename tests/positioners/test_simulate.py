@@ -160,7 +160,8 @@ def test_any_configuration_is_written_back_unchanged(tables):
     assert tomllib.loads("".join(_toml(tables))) == tables
 
 
-_WORDS = "SK SKP 1PA 1VA 1MO PAA= SPA= BGA SHA MG _TPA F C R IA1M S1M $J= G53 X P + AXIS GOTO 0 1 -5 .5 1e999 nan".split()
+_COMMANDS = "SK SKP 1PA 1VA 1MO PAA= SPA= BGA SHA MG _TPA F C R IA1M S1M $J= G53 X P + AXIS GOTO"
+_WORDS = [*_COMMANDS.split(), "0", "1", "-5", ".5", "1e999", "nan"]
 
 
 @given(st.lists(st.sampled_from([*_WORDS, " ", "\r", "\n", ",", "\r\n"]) | st.text(max_size=2), max_size=40))

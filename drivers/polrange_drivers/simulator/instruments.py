@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from polrange_drivers.protocols import AxisStatus, Reading, Sweep
+from polrange_drivers.protocols import AxisStatus, Positioner, Reading, Sweep
 from polrange_drivers.settings import AxisSettings, ReceiverSettings
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.stage import Stage
@@ -40,6 +40,32 @@ class SimulatedPositioner:
 
     def close(self) -> None:
         """There is no link to close."""
+
+
+class FollowedPositioner:
+    """A real or hand-turned axis that a simulated antenna follows, for a dry run without a receiver."""
+
+    def __init__(self, positioner: Positioner, simulated_range: SimulatedRange, name: str) -> None:
+        self.identity = positioner.identity
+        self.can_scan = positioner.can_scan
+        self.can_set_speed = positioner.can_set_speed
+        self.poll_s = getattr(positioner, "poll_s", 0.0)
+        self.stop, self.recover, self.close = positioner.stop, positioner.recover, positioner.close
+        self._positioner = positioner
+        self._stage = simulated_range.stages[name]
+        self._target_deg, self._speed_deg_s = 0.0, 0.0
+
+    def start_move(self, target_deg: float, speed_deg_s: float) -> None:
+        self._positioner.start_move(target_deg, speed_deg_s)
+        self._target_deg, self._speed_deg_s = target_deg, speed_deg_s
+
+    def status(self) -> AxisStatus:
+        status = self._positioner.status()
+        if status.moving and self._speed_deg_s:
+            self._stage.follow(status.position_deg, self._target_deg, self._speed_deg_s)
+        else:
+            self._stage.follow(status.position_deg, status.position_deg, 1.0)
+        return status
 
 
 class SimulatedReceiver:

@@ -35,7 +35,8 @@ def _amplitude(level_db: float) -> float:
 class MountedPair:
     """Two antennas on the range, with the faults that the settings ask for.
 
-    `mountings` names each antenna's mounting: equal names share one level error.
+    `mountings` names each antenna's mounting: equal names share one level error. Another mounting
+    or another `run_name` draws other noise.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class MountedPair:
         transmit: str,
         receive: str,
         mountings: tuple[str, str] | None = None,
+        run_name: str = "",
     ) -> None:
         self._settings = settings
         self._fields = [self._field(transmit), self._field(receive)]
@@ -54,7 +56,7 @@ class MountedPair:
         joints = self._random("joints")
         self.wow = settings.wow / abs(_WOW_ORDERS) * _gaussian(joints, (2, _WOW_ORDERS.size))
         self._leakage = _amplitude(settings.leakage_db) * np.exp(2j * np.pi * joints.random())
-        self._random_noise = self._random("noise", transmit, receive)
+        self._random_noise = self._random("noise", transmit, receive, *(mountings or ()), *run_name.split())
 
         # One reflection is a mirror, which reverses the hand; two are a rotation, which keeps it.
         walls = self._random("walls", transmit, receive)

@@ -28,8 +28,10 @@ class SimulatedRange:
         self._started_s = clock.now_s()
         self.mount("1", "2")
 
-    def mount(self, transmit: str, receive: str, mountings: tuple[str, str] | None = None) -> None:
-        self.pair = MountedPair(self.settings, transmit, receive, mountings)
+    def mount(
+        self, transmit: str, receive: str, mountings: tuple[str, str] | None = None, run_name: str = ""
+    ) -> None:
+        self.pair = MountedPair(self.settings, transmit, receive, mountings, run_name)
 
     def sample(
         self, frequencies_hz: NDArray[np.float64], times_s: NDArray[np.float64]

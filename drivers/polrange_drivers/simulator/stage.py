@@ -65,6 +65,12 @@ class Stage:
     def stop(self) -> None:
         self.start_move(self.position_deg)
 
+    def follow(self, position_deg: float, target_deg: float, speed_deg_s: float) -> None:
+        """Stand in for another stage, which has just been seen here on its way to `target_deg`."""
+        load_deg = float(self._load(self._moves[-1], position_deg))
+        move = _Move(self._clock.now_s(), position_deg, target_deg, speed_deg_s, load_deg)
+        self._moves = [*self._moves[1 - _REMEMBERED_MOVES :], move]
+
     def load_deg(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """Where the antenna really was at these recent times, on the encoder's scale."""
         angle_deg = np.full(times_s.shape, self._moves[0].load_from_deg)

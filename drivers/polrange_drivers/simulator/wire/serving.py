@@ -44,7 +44,7 @@ def serve(
         address = settings.prologix or settings.resource
         wire = wires.setdefault(canonical(address) if address else section, {})
         wire.setdefault(canonical(settings.resource), {})[section] = settings
-    served = {}
+    served: dict[str, Served] = {}
     # Ports that are asked for by number come first, so that a free one cannot take their place.
     for name, wire in sorted(wires.items(), key=lambda item: not _LOOPBACK.fullmatch(item[0])):
         emulators = {resource: _emulator(simulated_range, sharers) for resource, sharers in wire.items()}

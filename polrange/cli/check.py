@@ -1,0 +1,41 @@
+from pathlib import Path
+
+import click
+
+from polrange.cli.options import config_option, wire_log_option
+
+
+@click.command("check")
+@config_option
+@wire_log_option
+def command(config_path: Path, wire_log_path: Path | None) -> None:
+    """Show each instrument's identity, position or signal.
+
+    Nothing moves. RF is on only for a few readings.
+    """
+    from polrange.acquisition.inspection import describe_axis, describe_receiver
+    from polrange.acquisition.station import Station
+    from polrange.cli.rig import campaign_lock, open_rig
+    from polrange.cli.terminal import Terminal
+    from polrange.config import load_config
+    from polrange.errors import PolrangeError
+    from polrange.presentation.text import printable
+    from polrange_drivers.protocols import InstrumentError
+
+    config = load_config(config_path)
+    terminal = Terminal(prompts=False)
+    failures = []
+    with campaign_lock(config_path.parent), open_rig(config, terminal, wire_log_path) as rig:
+        for name in ("phi", "chi", "receiver"):
+            try:
+                if name == "receiver":
+                    station = Station({}, rig.receiver(), config.sweep.values_hz, rig.guard)
+                    lines = describe_receiver(station, config.sweep.values_hz, terminal.warn)
+                else:
+                    lines = describe_axis(rig.axis(name), terminal.warn)
+            except InstrumentError as error:
+                lines = ["failed"]
+                failures.append(f"[{name}] {error}")
+            click.echo(f"{name:10}" + f"\n{'':10}".join(map(printable, lines)))
+    if failures:
+        raise PolrangeError("\n".join(failures))

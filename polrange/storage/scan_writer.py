@@ -1,0 +1,187 @@
+"""Writing a scan file point by point, so that a kill at any moment leaves a file that opens.
+
+HDF5 lays the file out once, under another name. From then on values go straight to their places in the
+contiguous datasets: no metadata changes, and no HDF5 lock keeps a reader out.
+"""
+
+import os
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polrange.analysis.arrays import Complexes, Floats, Mask
+from polrange.errors import PolrangeError
+from polrange.limits import check_scan_size
+from polrange.storage.scan_layout import Outcome, ScanHeader, allocate, lay_out
+
+CHECK_PLACES = 4
+_RESUMES = 16
+_LOG_BYTES = 32_768
+# Retries cannot crowd out the lines that say how each run ended.
+_LOG_RESERVE_BYTES = 8_192
+_LONGEST_LINE = 400
+_SYNC_S = 1.0
+_DRAFT_SUFFIX = ".part"
+
+
+def scan_bytes(points: int, frequencies: int) -> int:
+    """A little more than an acquired file takes."""
+    return 8 * frequencies * (points + CHECK_PLACES + _RESUMES + 2) + 40 * points + 4 * _LOG_BYTES
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove what a kill during creation left behind. Call only while holding the campaign's lock."""
+    for path in folder.glob(f".*.h5{_DRAFT_SUFFIX}"):
+        path.unlink()
+
+
+class ScanDraft:
+    """A scan file allocated in full before anything moves, but not yet under its own name."""
+
+    def __init__(
+        self,
+        path: Path,
+        header: ScanHeader,
+        point_members: tuple[str, ...],
+        sweep_fraction: Floats | None = None,
+    ) -> None:
+        check_scan_size(header.phi_deg.size * header.chi_deg.size, header.frequency_hz.size, str(path))
+        self.path = path
+        self._draft = path.with_name(f".{path.name}{_DRAFT_SUFFIX}")
+        try:
+            with self._draft.open("w+b") as raw, h5py.File(raw, "w") as file:
+                lay_out(file, header, point_members)
+                _lay_out_records(file, sweep_fraction)
+        except (OSError, RuntimeError) as error:
+            self.discard()
+            raise PolrangeError(
+                f"{path} could not be made: {error}. Free some disk space, or use another folder."
+            ) from error
+
+    def publish(
+        self, attributes: Mapping[str, str], check_rolls_deg: Floats, check_voltage: Complexes
+    ) -> None:
+        """Add what mounting and the pre-scan check have shown, and give the file its name."""
+        with self._draft.open("r+b") as raw:
+            with h5py.File(raw, "r+") as file:
+                file.attrs.update(attributes)
+                file["check_phi_deg"][:], file["check_chi_deg"][:] = check_rolls_deg.T
+                file["check_voltage"][:] = check_voltage
+            raw.flush()
+            os.fsync(raw.fileno())
+        if self.path.exists():
+            raise PolrangeError(f"{self.path} has appeared meanwhile, and is kept. Run the command again.")
+        self._draft.rename(self.path)
+
+    def discard(self) -> None:
+        self._draft.unlink(missing_ok=True)
+
+
+def _lay_out_records(file: h5py.File, sweep_fraction: Floats | None) -> None:
+    for name, size in (("check", CHECK_PLACES), ("resume", _RESUMES)):
+        file.create_dataset(name, data=np.arange(1, size + 1, dtype=np.uint8)).make_scale(name)
+    allocate(file, "check_phi_deg", ("check",), np.float64, np.nan, "degree")
+    allocate(file, "check_chi_deg", ("check",), np.float64, np.nan, "degree")
+    allocate(file, "check_voltage", ("check", "frequency_hz"), np.complex64, np.nan, "1")
+    allocate(file, "resume_time_s", ("resume",), np.float64, np.nan, "s")
+    allocate(file, "resume_gain", ("resume", "frequency_hz"), np.complex64, np.nan, "1")
+    if sweep_fraction is not None:
+        allocate(file, "sweep_fraction", ("frequency_hz",), np.float64, 0, "1")[:] = sweep_fraction
+    file.create_dataset("log", data=np.array(b"", dtype=f"S{_LOG_BYTES}"))
+
+
+class ScanWriter:
+    """Fills in a published file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._raw = path.open("r+b", buffering=0)
+        try:
+            with h5py.File(self._raw, "r") as file:
+                self._places = {
+                    name: (member.id.get_offset(), member.dtype)
+                    for name, member in file.items()
+                    if isinstance(member, h5py.Dataset)
+                }
+                if any(offset is None for offset, _ in self._places.values()):
+                    raise KeyError("a dataset is not contiguous")
+                self.done: Mask = file["done"][()].astype(bool)
+                self.check_rolls_deg: Floats = np.stack(
+                    [file["check_phi_deg"], file["check_chi_deg"]], axis=1
+                )
+                self.check_voltage: Complexes = file["check_voltage"][()]
+                self._resumes = int(np.isfinite(file["resume_time_s"][()]).sum())
+                self._log_length = len(file["log"][()])
+        except KeyError as error:
+            self._raw.close()
+            raise PolrangeError(
+                f"{path} is not as `polrange acquire` left it, so it cannot be continued. "
+                "Move it out of the folder, and measure the pair again."
+            ) from error
+        self._frequencies = self.check_voltage.shape[1]
+        self._synced_s = time.monotonic()
+
+    def write_point(self, index: tuple[int, int], voltage: Complexes, members: Mapping[str, float]) -> None:
+        """`index` is (phi, chi). The point is marked done only after its data is in the file."""
+        cell = index[0] * self.done.shape[1] + index[1]
+        self._write("voltage", cell * self._frequencies, voltage)
+        for name, value in members.items():
+            self._write(name, cell, value)
+        if time.monotonic() - self._synced_s >= _SYNC_S:
+            self._sync()
+        self._write("done", cell, 1)
+        self.done[index] = True
+
+    def read_point(self, index: tuple[int, int]) -> Complexes:
+        offset, dtype = self._places["voltage"]
+        size = self._frequencies * dtype.itemsize
+        self._raw.seek(offset + (index[0] * self.done.shape[1] + index[1]) * size)
+        return np.frombuffer(self._raw.read(size), dtype)
+
+    def forget_point(self, index: tuple[int, int]) -> None:
+        self._write("done", index[0] * self.done.shape[1] + index[1], 0)
+        self.done[index] = False
+
+    def record_resume(self, time_s: float, gain: Complexes) -> None:
+        """Once every row is taken, the last holds the latest resume; the log has them all."""
+        row = min(self._resumes, _RESUMES - 1)
+        self._write("resume_gain", row * self._frequencies, gain)
+        self._write("resume_time_s", row, time_s)
+        self._resumes += 1
+        self._write("outcome", 0, Outcome.RUNNING_OR_KILLED)
+
+    def log(self, event: str, text: str) -> None:
+        stamp = datetime.now(UTC).isoformat(timespec="seconds")
+        line = f"{stamp} {event}: {' '.join(text.split())}".encode("ascii", "backslashreplace")
+        line = line[:_LONGEST_LINE].replace(b"\0", b"?") + b"\n"
+        room = _LOG_BYTES - self._log_length - (_LOG_RESERVE_BYTES if event == "retry" else 0)
+        if len(line) <= room:
+            self._write_bytes(self._places["log"][0] + self._log_length, line)
+            self._log_length += len(line)
+
+    def end(self, outcome: Outcome, reason: str) -> None:
+        self.log(outcome.name.lower(), reason)
+        self._sync()
+        self._write("outcome", 0, outcome)
+        self._sync()
+
+    def close(self) -> None:
+        self._raw.close()
+
+    def _write(self, name: str, element: int, values: ArrayLike) -> None:
+        offset, dtype = self._places[name]
+        self._write_bytes(offset + element * dtype.itemsize, np.asarray(values, dtype).tobytes())
+
+    def _write_bytes(self, offset: int, data: bytes) -> None:
+        self._raw.seek(offset)
+        while data:
+            data = data[self._raw.write(data) :]
+
+    def _sync(self) -> None:
+        os.fsync(self._raw.fileno())
+        self._synced_s = time.monotonic()
