@@ -1,0 +1,212 @@
+"""The report's tables of numbers, as plain text for the template to escape."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polrange.analysis.frequencies import describe_hz
+from polrange.analysis.polarization import DB_PER_NEPER
+from polrange.analysis.propagation import SOURCES
+from polrange.analysis.results import Comparison, Polarization
+from polrange.presentation import polarization_text as words
+from polrange.presentation.numbers import fixed, shown_frequencies
+from polrange.presentation.reduce_tables import FINDINGS, diagnosis_cells
+from polrange.presentation.report.content import Report, holds, is_placed, nearest
+from polrange.presentation.solve_tables import comparison_rows
+
+MOST_LISTED_SETS = 21
+_SETS_ACROSS = 7
+BAND_EDGE_MARK = " †"
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    """What follows a line break in a heading is set small."""
+    groups: Sequence[Sequence[Sequence[str]]]
+    """Rows, in groups that a page break should not part."""
+    left: int = 1
+    """This many columns hold text, and the rest numbers."""
+    names: int = 1
+    """This many columns name a group, and only its first row has them."""
+
+
+def results_table(report: Report) -> Table:
+    """Of a sweep, both ends and the report's frequency."""
+    groups = []
+    for one in report.results:
+        size = one.frequency_hz.size
+        indices = range(size) if size <= 3 else sorted({0, report.index(one), size - 1})
+        groups.append(_named(one, [_result_row(report, one, index) for index in indices]))
+    return _result_table(report, groups)
+
+
+def sweep_table(report: Report) -> Table:
+    groups = [
+        _named(one, [_result_row(report, one, index) for index in shown_frequencies(one.frequency_hz)])
+        for one in report.results
+        if one.frequency_hz.size > 3
+    ]
+    return _result_table(report, groups)
+
+
+def ratios_table(report: Report) -> Table:
+    """Jones and Hess's Figure 3, a row for each antenna."""
+    groups = []
+    for one in report.results:
+        index = report.index(one)
+        circular, linear, diagonal = (
+            [amplitude if len(amplitude) < 10 else f"{float(amplitude):.3g}", phase]
+            for _, amplitude, phase, *_ in words.representations(one, index)
+        )
+        if np.isnan(one.tilt_deg[index]):
+            circular[1] = "-"
+        if not is_placed(one, index):
+            linear = diagonal = ["-", "-"]
+        row = [_frequency(report, one), fixed(one.polar_angle_deg[index], 3), *circular, *linear, *diagonal]
+        groups.append(_named(one, [row]))
+    ratios = [
+        f"{basis}\n{part}"
+        for basis in ("Circular", "Linear", "Diagonal")
+        for part in ("amplitude", "phase (°)")
+    ]
+    return _by_antenna(report, ["Frequency", "Polar angle\n2γ (°)", *ratios], groups)
+
+
+def set_tables(report: Report) -> Iterator[Table]:
+    """Jones and Hess's Tables I and II. Too many sets leave only the nominal value and the variation."""
+    comparisons, labels = report.sets.comparisons(report.frequency_hz), report.sets.labels
+    sets = list(labels)
+    chunks = [sets[start : start + _SETS_ACROSS] for start in range(0, len(sets), _SETS_ACROSS)]
+    for across in chunks if report.list_every_set or len(sets) <= MOST_LISTED_SETS else [[]]:
+        groups = [
+            _compared(one, across) for one in comparisons if not across or one.senses.keys() & set(across)
+        ]
+        names = (f"{labels[members]}\n{_if_short(', '.join(members))}" for members in across)
+        yield Table(["Antenna", "Quantity", *names, "Nominal\nvalue", "Total\nvariation"], groups, left=2)
+
+
+def pairs_table(report: Report) -> Table:
+    rows = []
+    for pair in report.inputs.pairs:
+        index = nearest(pair.frequency_hz, report.frequency_hz)
+        variance = sum((one[:, index] for one in pair.variances.values()), np.zeros(2))
+        u_nepers, u_rad = np.sqrt(variance) if pair.variances else (np.nan, np.nan)
+        ratio = pair.ratio[index]
+        row = [*pair.names, describe_hz(pair.frequency_hz[index])]
+        for value, u in (
+            (DB_PER_NEPER * np.log(abs(ratio) or 1e-300), DB_PER_NEPER * u_nepers),
+            (np.degrees(np.angle(ratio)), np.degrees(u_rad)),
+        ):
+            row += [fixed(value, 4), "> 100" if u > 100 else fixed(u, 4)]
+        rows.append([row])
+    header = ["Transmit", "Receive", "Frequency", "Ratio M\n(dB)", "u\n(dB)", "Phase of M\n(°)", "u\n(°)"]
+    return Table(header, rows, left=2, names=2)
+
+
+def diagnosis_table(report: Report) -> Table:
+    groups = [
+        [[one.scan.path.name, *diagnosis_cells(one.reduction.diagnosis)]] for one in report.inputs.reduced
+    ]
+    labels = (f"{label.replace('phi', 'φ').replace('chi', 'χ')}\n(dB)" for label in FINDINGS.values())
+    return Table(["File", *labels, "Verdict"], groups)
+
+
+def budget_sources(report: Report) -> list[str]:
+    return [source for source in SOURCES if any(source in one.budget for one in report.results)]
+
+
+def budget_table(report: Report) -> Table:
+    sources, groups = budget_sources(report), []
+    for one in report.results:
+        index, budget = report.index(one), one.budget
+        rows = [
+            [
+                _frequency(report, one) * (part == 0),
+                quantity,
+                *(fixed(budget[name][part][index], 4) if name in budget else "-" for name in sources),
+                fixed(total[index], 4),
+                "> 999" if 999 < dof[index] < np.inf else fixed(np.floor(dof[index] + 1e-6), 0),
+            ]
+            for part, (quantity, total, dof) in enumerate(
+                [
+                    ("polar angle", one.u_polar_angle_deg, one.dof_polar_angle),
+                    ("tilt", one.u_tilt_deg, one.dof_tilt),
+                ]
+            )
+        ]
+        groups.append(_named(one, rows))
+    shares = (f"{source.capitalize()}\n(°)" for source in [*sources, "combined"])
+    return _by_antenna(report, ["Frequency", "Quantity", *shares, "Degrees\nof freedom"], groups, texts=2)
+
+
+def residuals_table(report: Report) -> Table:
+    sweep, groups = report.sweep_hz.size > 1, []
+    for one in report.solution.residuals:
+        index, here = (
+            nearest(one.frequency_hz, report.frequency_hz),
+            holds(one.frequency_hz, report.frequency_hz),
+        )
+        parts = one.residual_db, one.residual_deg
+        row = [one.label, *(fixed(values[index] if here else np.nan, 4) for values in parts)]
+        groups.append([row + [fixed(values[abs(values).argmax()], 4) for values in parts if sweep]])
+    places = [describe_hz(report.frequency_hz), "largest of the sweep"][: 1 + sweep]
+    header = [f"{part}\n{place}" for place in places for part in ("Amplitude (dB)", "Phase (°)")]
+    return Table(["Measurement", *header], groups)
+
+
+def _compared(comparison: Comparison, sets: Sequence[tuple[str, ...]]) -> list[list[str]]:
+    # One set cannot vary, which is no sign of agreement.
+    rows = [
+        [quantity.replace("(deg)", "(°)"), *cells, variation if len(comparison.senses) > 1 else "-"]
+        for quantity, *cells, variation in comparison_rows(comparison, sets)
+    ]
+    return [[comparison.antenna, *rows[0]], *rows[1:]]
+
+
+def _frequency(report: Report, result: Polarization, index: int | None = None) -> str:
+    one_hz = result.frequency_hz[[report.index(result) if index is None else index]]
+    return describe_hz(one_hz[0]) + BAND_EDGE_MARK * bool(report.band_edge(one_hz)[0])
+
+
+def _result_row(report: Report, result: Polarization, index: int) -> list[str]:
+    half_deg = result.tilt_half_width_deg[index]
+    no_width = "-" if np.isnan(result.tilt_deg[index]) else "unknown"
+    narrow = result.axial_ratio_min_db[index] + 0.05 > result.axial_ratio_max_db[index]
+    return [
+        _frequency(report, result, index),
+        # With as many digits as its interval, so that it never seems to lie outside.
+        fixed(result.axial_ratio_db[index], 3 if narrow else 2),
+        words.axial_ratio_interval(result, index),
+        words.sense(result, index),
+        words.tilt(result, index),
+        # Rounded up, so that no interval reads as zero.
+        no_width if np.isnan(half_deg) else f"± {fixed(np.ceil(half_deg * 1000) / 1000 or 0.001, 3)}",
+    ]
+
+
+def _result_table(report: Report, groups: list[list[list[str]]]) -> Table:
+    header = [
+        "Frequency",
+        "Axial ratio\n(dB)",
+        "95 % interval\n(dB)",
+        "Sense",
+        "Tilt\n(°)",
+        "95 % interval\n(°)",
+    ]
+    return _by_antenna(report, header, groups)
+
+
+def _by_antenna(report: Report, header: list[str], groups: list[list[list[str]]], texts: int = 1) -> Table:
+    names = ["Antenna", "Set"] if report.results[0].set else ["Antenna"]
+    return Table([*names, *header], groups, left=len(names) + texts, names=len(names))
+
+
+def _named(result: Polarization, rows: list[list[str]]) -> list[list[str]]:
+    names = [result.antenna, ", ".join(result.set)] if result.set else [result.antenna]
+    return [[*names, *rows[0]], *rows[1:]]
+
+
+def _if_short(text: str) -> str:
+    return text if len(text) <= 12 else ""
