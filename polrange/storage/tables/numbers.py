@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic_core import from_json
 
 from polrange.analysis.arrays import Floats
 from polrange.storage.tables.headings import parse_unit
@@ -39,9 +40,9 @@ def is_number(cell: str) -> bool:
     return _LOOSE.fullmatch(cell.strip()) is not None
 
 
-def looks_shortened(cells: Iterable[str]) -> bool:
+def looks_shortened(cells: Sequence[str]) -> bool:
     """Whether a spreadsheet may have dropped digits, as it does in saving 12950000000 as 1.3E+10."""
-    return any(map(_SHORTENED.fullmatch, cells))
+    return "E+" in "".join(cells) and any(map(_SHORTENED.fullmatch, cells))
 
 
 def looks_cut(cells: Sequence[str]) -> bool:
@@ -67,11 +68,16 @@ def parse_plain(cells: Sequence[str], mark: str | None) -> Floats | None:
         if "." in joined or (mark is None and "," in joined):
             return None
         cells = joined.replace(",", ".").split("\0")
-    with suppress(ValueError):
-        return np.array(cells, dtype=float)
-    with suppress(ValueError):
+    # Most numbers are also JSON, and pydantic's parser is twice as fast as float().
+    joined = ",".join(cells)
+    if not any(sign in joined for sign in 'tl"[{'):
+        with suppress(ValueError, OverflowError):
+            if len(values := from_json(f"[{joined}]")) == len(cells):
+                return np.array(values, dtype=float)
+    try:
         return np.array([cell or "nan" for cell in cells], dtype=float)
-    return None
+    except ValueError:
+        return None
 
 
 def parse_number(cell: str, column: Number, mark: str | None) -> float:

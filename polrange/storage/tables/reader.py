@@ -3,9 +3,8 @@
 import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +62,6 @@ class Table:
         self._text, self._header = text, header
         self._unfinished_line = None if text.endswith(("\n", "\r")) else text.count("\n") + 1
         self._blocks: list[Rows] = []
-        self._plain: set[int] = set()
 
     def read(self, numbers: Mapping[str, Number], texts: Mapping[str, int] | None = None) -> Rows:
         self._numbers, self._texts = numbers, texts or {}
@@ -74,13 +72,16 @@ class Table:
         if self.separator != " " and self._text.find('"', self._header.body_offset) >= 0:
             quoted_rows = self._quoted_rows()
             while some := list(islice(quoted_rows, _BLOCK_ROWS)):
-                self._add_rows(some)
+                lines, cells = zip(*some, strict=True)
+                full = set(map(len, cells)) == {len(self.headings)}
+                if not (
+                    full and self._add_regular(np.array(lines), dict(enumerate(zip(*cells, strict=True))))
+                ):
+                    self._add_rows(some)
         else:
-            for first_line, lines in self._line_blocks():
-                if not self._add_regular(first_line, lines):
-                    self._add_rows(
-                        list(enumerate((split_line(one, self.separator) for one in lines), first_line))
-                    )
+            for first, block in self._line_blocks():
+                if not self._add_regular(first + np.arange(len(block)), self._split_evenly(block)):
+                    self._add_rows(list(enumerate((split_line(one, self.separator) for one in block), first)))
 
         blocks = self._blocks
         if not blocks:
@@ -92,9 +93,9 @@ class Table:
             {key: [] for key in self._texts},
             set().union(*(block.shortened for block in blocks)),
         )
-        for block in blocks:
-            for key, cells in block.texts.items():
-                rows.texts[key] += cells
+        for part in blocks:
+            for key, names in part.texts.items():
+                rows.texts[key] += names
         if footer := self._tidier.footer:
             # Where rows start with names, one that has lost all its numbers looks like a line of text.
             if self._texts and self.separator != " " and sum(bool(cell.strip()) for cell in footer[1]) > 1:
@@ -130,37 +131,37 @@ class Table:
         except csv.Error:
             raise row_error(self.path, line, "a quotation mark is not closed. Close or remove it") from None
 
-    def _add_regular(self, first_line: int, lines: list[str]) -> bool:
-        """The quick way through lines that are all full rows like those before. False if they are not."""
+    def _split_evenly(self, lines: list[str]) -> dict[int, Sequence[str]] | None:
+        """The wanted columns, if every line is a full row."""
         width = len(split_line(lines[0], self.separator))
-        if not self._blocks or not self._tidier.is_idle or width < len(self.headings):
-            return False
-        # Of a column that is not wanted, the first character shows a comment or a surplus cell.
-        kinds = dict.fromkeys(range(width), "U1") | dict.fromkeys([0, *self._texts.values()], "O")
-        kinds |= {one.index: "f8" if one.index in self._plain else "O" for one in self._numbers.values()}
-        with suppress(ValueError, PolrangeError):
+        if width < len(self.headings):
+            return None
+        wanted = {0, *self._texts.values(), *(one.index for one in self._numbers.values())}
+        # Of another column, the first character is enough to show a surplus cell.
+        kinds = [(str(index), "O" if index in wanted else "U1") for index in range(width)]
+        try:
             table = np.loadtxt(
-                lines,
-                dtype=[(str(index), kind) for index, kind in kinds.items()],
-                delimiter=self.separator.strip(" ") or None,
-                comments=None,
-                ndmin=1,
+                lines, kinds, comments=None, delimiter=self.separator.strip(" ") or None, ndmin=1
             )
-            if (
-                table.size == len(lines)
-                and not any((table[str(index)] != "").any() for index in range(len(self.headings), width))
-                and not (kinds[0] == "O" and any(map(COMMENT.match, set(table["0"].tolist()))))
-            ):
-                columns = {index: table[str(index)] for index, kind in kinds.items() if kind != "U1"}
-                self._add(
-                    np.arange(first_line, first_line + len(lines)),
-                    {
-                        index: one.tolist() if one.dtype == object else one.copy()
-                        for index, one in columns.items()
-                    },
-                )
-                return True
-        return False
+        except ValueError:
+            return None
+        surplus = any((table[str(index)] != "").any() for index in range(len(self.headings), width))
+        if surplus or table.size != len(lines):
+            return None
+        return {index: table[str(index)].tolist() for index in wanted}
+
+    def _add_regular(self, lines: Indices, columns: Mapping[int, Sequence[str]] | None) -> bool:
+        """The quick way, for full rows like those before. False if they need `_add_rows`."""
+        if not columns or not self._blocks or not self._tidier.is_idle:
+            return False
+        first_cells = "".join(columns[0])
+        if any(mark in first_cells for mark in "#!%/") and any(map(COMMENT.match, columns[0])):
+            return False
+        try:
+            self._add(lines, columns)
+        except PolrangeError:
+            return False
+        return True
 
     def _add_rows(self, rows: list[Row]) -> None:
         if not (rows := self._tidier.tidied(rows)):
@@ -170,28 +171,26 @@ class Table:
             chosen = [(one, columns[one.index]) for one in self._numbers.values()]
             in_doubt = self.separator == ";" or any("," in "".join(cells) for _, cells in chosen)
             self.decimal_mark = decimal_mark(chosen) if in_doubt else "."
-        self._plain.clear()
         self._add(np.array([line for line, _ in rows]), columns)
 
-    def _add(self, lines: Indices, columns: Mapping[int, Sequence[str] | Floats]) -> None:
+    def _add(self, lines: Indices, columns: Mapping[int, Sequence[str]]) -> None:
         block = Rows(self.path, lines, {}, {})
         for key, column in self._numbers.items():
             cells = columns[column.index]
-            values = cells if isinstance(cells, np.ndarray) else self._parsed(cells, column, lines)
+            values = self._parsed(cells, column, lines)
             bad = (np.isnan(values) & (not column.optional)) | (np.isinf(values) & (not column.infinite))
             block.refuse(bad, f"there is no number under {quoted(self.headings[column.index].text)}")
             block.numbers[key] = values
-            if column.large and not isinstance(cells, np.ndarray) and looks_shortened(cells):
+            if column.large and looks_shortened(cells):
                 block.shortened.add(key)
         for key, index in self._texts.items():
-            names = {cell: unguard(str(cell)) for cell in set(columns[index])}
-            block.texts[key] = list(map(names.__getitem__, columns[index]))
+            block.texts[key] = names = []
+            for cell, run in groupby(columns[index]):
+                names += [unguard(cell)] * len(list(run))
         self._blocks.append(block)
 
     def _parsed(self, cells: Sequence[str], column: Number, lines: Indices) -> Floats:
         if (values := parse_plain(cells, self.decimal_mark)) is not None:
-            if self.decimal_mark == "." and "" not in cells:
-                self._plain.add(column.index)
             return values
         known: dict[str, float] = {}
         for cell in dict.fromkeys(cells):
