@@ -17,6 +17,10 @@ from polrange.analysis.results import Comparison, Polarization, Solution, compar
 from polrange.api import Inputs, solve_inputs
 from polrange.errors import PolrangeError, UsageError
 from polrange.limits import MAX_RESULT_ROWS
+from polrange.storage.scan_file import Scan
+
+# The serial number of every instrument that `polrange simulate` serves.
+_EMULATED = "EMULATED"
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,14 @@ class Report:
     def sweep_hz(self) -> Floats:
         return _every_frequency(self.results)
 
+    @cached_property
+    def simulated_files(self) -> list[Path]:
+        return [one.scan.path for one in self.inputs.reduced if _is_simulated(one.scan)]
+
+    def file_label(self, path: Path) -> str:
+        """The bare name, unless another folder has a file of that name too."""
+        return str(path) if sum(one.name == path.name for one in self.inputs.files) > 1 else path.name
+
     def index(self, result: Polarization) -> int:
         return nearest(result.frequency_hz, self.frequency_hz)
 
@@ -106,6 +118,11 @@ def holds(frequency_hz: Floats, wanted_hz: float) -> bool:
     return merge([frequency_hz, np.array([wanted_hz])])[0].size == frequency_hz.size
 
 
+def _is_simulated(scan: Scan) -> bool:
+    stored = scan.header.provenance
+    return stored.get("simulated") == "true" or _EMULATED in stored.get("instruments", "")
+
+
 def _every_frequency(results: Sequence[Polarization]) -> Floats:
     return np.unique(np.concatenate([one.frequency_hz for one in results]))
 
@@ -118,7 +135,7 @@ def _choose_frequency(results: Sequence[Polarization], wanted_hz: float | None) 
     if not 0.999 * every_hz[0] <= wanted_hz <= 1.001 * every_hz[-1]:
         raise UsageError(
             f"--frequency {describe_hz(wanted_hz)} is outside the results, which are at "
-            f"{describe_frequencies(every_hz)}. Give it in Hz, such as {every_hz[0]:.7g}."
+            f"{describe_frequencies(every_hz)}. Choose one within them, or leave the option out."
         )
     return float(every_hz[nearest(every_hz, wanted_hz)])
 

@@ -24,7 +24,7 @@ BLUE, ORANGE = "#0072b2", "#d55e00"
 PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 SENSE_COLOURS = {"right": BLUE, "left": ORANGE}
 
-_CAPTION_SHARES = {"center": 0.94, "left": 0.56, "right": 0.42}
+_CAPTION_SHARES = {"center": 0.94, "left": 0.5, "right": 0.48}
 _FONT = "DejaVu Sans"
 _STYLE = {
     "font.size": 7,
@@ -92,13 +92,20 @@ def add_title(figure: Figure, title: str, detail: str) -> None:
     top = 1 - 0.15 / up_in
     if across_in < PAGE_WIDTH_IN:
         figure.text(0.5, top, title, ha="center", size=8.5, weight="bold")
-        figure.text(0.5, top - 0.14 / up_in, detail, ha="center", size=6.5, color=GREY)
+        figure.text(0.5, top - 0.14 / up_in, detail, ha="center", size=6.5, color=GREY, gid="detail")
     else:
         figure.text(0.005, top, title, size=8.5, weight="bold")
-        figure.text(0.995, top, detail, ha="right", size=6.5, color=GREY)
+        figure.text(0.995, top, detail, ha="right", size=6.5, color=GREY, gid="detail")
 
 
-def short(text: str, most: int) -> str:
+def mark_simulated(figure: Figure) -> None:
+    """A plot may be copied out of its page, so each says so itself."""
+    for text in figure.texts:
+        if text.get_gid() == "detail":
+            text.set_text(f"{text.get_text()}, simulated")
+
+
+def short(text: str, most: int = 20) -> str:
     """Cut in the middle, since names that differ mostly do so at one end. A wide glyph counts as two."""
     text = printable(text)
     most = most * len(text) // max(1, sum(1 + (character >= "\u2e80") for character in text))

@@ -35,7 +35,7 @@ def ellipse_figure(result: Polarization, index: int) -> Figure:
     figure = Figure((drawing.PAGE_WIDTH_IN / 3, 2.6))
     drawing.add_title(
         figure,
-        f"Antenna {drawing.short(result.antenna, 20)}",
+        f"Antenna {drawing.short(result.antenna)}",
         f"{describe_hz(result.frequency_hz[index])}, {drawing.basis(result, 24)}",
     )
     axes = drawing.axes_at(figure, 0.3, 0.52, 1.74, 1.74)
@@ -56,13 +56,20 @@ def ellipse_figure(result: Polarization, index: int) -> Figure:
         note = _draw_sense(axes, polar_deg, tilt_deg, SENSE_COLOURS.get(sense)) or note
     axes.text(0.8, -1.2, note, size=6, color=GREY, va="bottom")
 
-    ratio_db = result.axial_ratio_db[index]
-    ratio = "∞" if np.isinf(ratio_db) else f"{fixed(ratio_db, 2)} dB"
+    ratio = _axial_ratio_in_words(result, index)
     tilt = words.tilt(result, index) + "°" * bool(np.isfinite(tilt_deg))
     figure.text(0.5, 0.15, f"Axial ratio {ratio}, tilt {tilt}", ha="center", size=6.8)
     figure.text(0.5, 0.097, _sense_in_words(sense), ha="center", size=6.8, color=colour, weight="bold")
     figure.text(0.5, 0.044, "Seen from in front: z points at you", ha="center", size=6, color=GREY)
     return figure
+
+
+def _axial_ratio_in_words(result: Polarization, index: int) -> str:
+    # With no upper bound, the estimate alone would promise too much.
+    if np.isinf(result.axial_ratio_max_db[index]):
+        return f"{words.axial_ratio_interval(result, index)} dB"
+    ratio_db = result.axial_ratio_db[index]
+    return "∞" if np.isinf(ratio_db) else f"{fixed(ratio_db, 2)} dB"
 
 
 def _sense_in_words(sense: str) -> str:

@@ -28,6 +28,8 @@ def write_report(
     with drawing.report_style():
         for plot in track(plots):
             figure = plot.draw()
+            if report.simulated_files:
+                drawing.mark_simulated(figure)
             drawn.append((plot, svg := drawing.as_svg(figure)))
             if plot_paths:
                 _write_whole(plot_paths[plot.stem], svg if plot_format == "svg" else drawing.as_png(figure))
@@ -40,7 +42,10 @@ def _write_whole(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(content)
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

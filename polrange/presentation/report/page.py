@@ -33,9 +33,9 @@ def render_page(report: Report, drawn: Sequence[tuple[Plot, bytes]]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["with_code"] = _with_code
-    images: dict[str, list[tuple[str, str]]] = {}
+    images: dict[str, list[tuple[Plot, str]]] = {}
     for plot, svg in drawn:
-        images.setdefault(plot.kind, []).append((plot.description, base64.b64encode(svg).decode()))
+        images.setdefault(plot.kind, []).append((plot, base64.b64encode(svg).decode()))
     html = environment.get_template("page.html").render(
         report=report,
         tables=tables,
@@ -45,6 +45,7 @@ def render_page(report: Report, drawn: Sequence[tuple[Plot, bytes]]) -> str:
         frequency=describe_hz(report.frequency_hz),
         sweep=describe_frequencies(report.sweep_hz),
         warnings=_merged_warnings(report),
+        left_out=_left_out(report),
         scan_notes=scan_notes(report.inputs.reduced),
         gated=any(one.reduction.gated for one in report.inputs.reduced),
         provenance=provenance(report),
@@ -60,9 +61,17 @@ def _standards(report: Report) -> list[str]:
     return [f"{one.name} ({one.source})" for one in standards if one.name in measured]
 
 
+def _left_out(report: Report) -> list[str]:
+    """For the first page, so without the advice in brackets that is meant for the operator."""
+    left_out = [re.sub(r" \([^()]*\)$", "", text) for text in report.solution.left_out]
+    if not all(one.reduction.rejects_stray_signal for one in report.inputs.reduced):
+        left_out.append("one axis turning the wrong way, which a single scan cannot show")
+    return left_out
+
+
 def _with_code(text: str) -> Markup:
     """Messages put commands and keys between backticks."""
-    return Markup(re.sub(r"`([a-z_ -]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([a-z_ -]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _merged_warnings(report: Report) -> list[str]:

@@ -36,14 +36,14 @@ _DEEPEST_DB = -70
 _SPECTRUM_FLOOR_DB = -100
 
 
-def pair_figure(reduced: ReducedScan, cut: ScanCut) -> Figure:
+def pair_figure(reduced: ReducedScan, cut: ScanCut, file_label: str) -> Figure:
     scan = reduced.scan
     figure = Figure((drawing.PAGE_WIDTH_IN, 4.3))
     points = f"{cut.voltage.size:,}" + ("" if scan.finished else f" of {scan.done.size:,}")
     drawing.add_title(
         figure,
-        f"Pair {drawing.short(scan.transmit, 20)} → {drawing.short(scan.receive, 20)}",
-        f"{drawing.short(scan.path.name, 28)}, {describe_hz(cut.frequency_hz)}, {points} points",
+        f"Pair {drawing.short(scan.transmit)} → {drawing.short(scan.receive)}",
+        f"{drawing.short(file_label, 28)}, {describe_hz(cut.frequency_hz)}, {points} points",
     )
     level_db = _db(cut.voltage / cut.peak)
     floor_db = float(np.clip(np.floor(level_db.min() / 5) * 5, _DEEPEST_DB, -1))

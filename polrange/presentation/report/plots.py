@@ -9,12 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from polrange.api import ReducedScan
-from polrange.presentation.report.content import Report
+from polrange.presentation.report.content import Report, holds
+from polrange.presentation.report.drawing import short
 from polrange.presentation.report.ellipse import ellipse_figure
 from polrange.presentation.report.pair import pair_figure
 from polrange.presentation.report.scan_cut import cut_scan
 from polrange.presentation.report.sphere import place, scatter_figure, sphere_figure
 from polrange.presentation.report.sweep import sweep_figure
+from polrange.presentation.text import printable
 from polrange.storage.names import scan_file_name
 
 
@@ -24,6 +26,13 @@ class Plot:
     stem: str
     description: str
     draw: Callable[[], Figure]
+    antennas: tuple[str, ...] = ()
+
+    @property
+    def caption(self) -> str:
+        """The names in full, where the plot's title has to shorten one."""
+        cut = any(short(name) != printable(name) for name in self.antennas)
+        return " → ".join(self.antennas) if cut else ""
 
 
 def list_plots(report: Report) -> list[Plot]:
@@ -50,7 +59,7 @@ def _plots(report: Report) -> Iterator[Plot]:
     for scan in report.inputs.reduced:
         description = f"Amplitude, phase, pattern and spectrum of pair {scan.transmit}, {scan.receive}"
         stem = f"pair-{_stem(scan.transmit, scan.receive)}"
-        yield Plot("pair", stem, description, partial(_pair, scan, report.frequency_hz))
+        yield Plot("pair", stem, description, partial(_pair, report, scan), (scan.transmit, scan.receive))
 
 
 def _sphere_plots(report: Report) -> Iterator[Plot]:
@@ -66,18 +75,20 @@ def _sphere_plots(report: Report) -> Iterator[Plot]:
         yield Plot("sphere", "sphere", "The antennas on the Poincaré sphere", draw)
     for name, points in placed.items():
         if len(points) > 1:
-            reported = [one for one in report.results if one.antenna == name]
+            reported = [
+                one for one in report.results if one.antenna == name and holds(one.frequency_hz, frequency_hz)
+            ]
             draw = partial(scatter_figure, points, reported, name, frequency_hz)
             yield _of_antenna("scatter", name, "The sets' scatter on the Poincaré sphere", draw)
 
 
 def _of_antenna(kind: str, antenna: str, subject: str, draw: Callable[[], Figure]) -> Plot:
-    return Plot(kind, _stem(kind, antenna), f"{subject} for antenna {antenna}", draw)
+    return Plot(kind, _stem(kind, antenna), f"{subject} for antenna {antenna}", draw, (antenna,))
 
 
 def _stem(first: str, second: str) -> str:
     return Path(scan_file_name(first, second)).stem
 
 
-def _pair(reduced: ReducedScan, frequency_hz: float) -> Figure:
-    return pair_figure(reduced, cut_scan(reduced, frequency_hz))
+def _pair(report: Report, reduced: ReducedScan) -> Figure:
+    return pair_figure(reduced, cut_scan(reduced, report.frequency_hz), report.file_label(reduced.scan.path))

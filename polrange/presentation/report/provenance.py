@@ -35,7 +35,6 @@ class Provenance:
     shared_facts: dict[str, str]
     notes: dict[str, list[str]]
     """By antenna."""
-    simulated: bool
     measured: str
     """The day or days, where the scans were acquired by polrange."""
 
@@ -60,8 +59,7 @@ def provenance(report: Report) -> Provenance:
         for path in report.inputs.files
     ]
     sources += [source(path, "known standard") for path in dict.fromkeys(report.known)]
-    simulated = any(scan.header.provenance.get("simulated") == "true" for scan in scans.values())
-    return Provenance(sources, shared, _notes(report), simulated, _days(list(scans.values())))
+    return Provenance(sources, shared, _notes(report), _days(list(scans.values())))
 
 
 def _notes(report: Report) -> dict[str, list[str]]:

@@ -73,7 +73,7 @@ def sphere_figure(points: Mapping[str, Floats], frequency_hz: float) -> Figure:
         for row, one in enumerate(members[np.argsort(-seen[members, 1], kind="stable")]):
             height = top - pitch * row
             axes.plot([seen[one, 0], 1.3 * side, 1.38 * side], [seen[one, 1], height, height], c=BLUE, lw=0.3)
-            label = f"Antenna {drawing.short(names[one], 22)}"
+            label = f"Antenna {drawing.short(names[one])}"
             axes.text(1.42 * side, height, label, ha="left" if side > 0 else "right", va="center")
     note = "The equator is linear polarization, marked with its tilt. Hollow points lie on the far side."
     figure.text(0.5, 0.02, note, ha="center", size=6.5, color=GREY)
@@ -90,8 +90,8 @@ def scatter_figure(
     polar_deg, longitude_deg = np.degrees([np.arccos(np.clip(centre[2], -1, 1)), np.arctan2(*centre[1::-1])])
     drawing.add_title(
         figure,
-        f"Antenna {drawing.short(antenna, 20)}",
-        f"about 2γ = {polar_deg:.2f}°, δc = {fixed(longitude_deg, 2)}°".replace("-", "−"),
+        f"Antenna {drawing.short(antenna)}",
+        f"2γ = {polar_deg:.2f}°, δc = {fixed(longitude_deg, 2)}°".replace("-", "−"),
     )
     axes = drawing.axes_at(figure, 0.62, 0.72, 1.6, 1.64)
     offsets = offsets_deg(points, centre)

@@ -28,15 +28,15 @@ class _TiltFormatter(ScalarFormatter):
 
 
 def sweep_figure(result: Polarization, band_edge: Mask) -> Figure:
-    figure = Figure((drawing.PAGE_WIDTH_IN, 2.1))
+    figure = Figure((drawing.PAGE_WIDTH_IN, 2.15))
     drawing.add_title(
         figure,
-        f"Antenna {drawing.short(result.antenna, 40)}",
+        f"Antenna {drawing.short(result.antenna)}",
         f"{result.frequency_hz.size:,} frequencies, {drawing.basis(result, 40)}",
     )
     unit = describe_hz(result.frequency_hz[-1]).split()[-1]
     frequency = result.frequency_hz / _UNITS_HZ[unit]
-    ratio_axes, tilt_axes = (drawing.axes_at(figure, left_in, 0.52, 2.85, 1.32) for left_in in (0.55, 4.08))
+    ratio_axes, tilt_axes = (drawing.axes_at(figure, left_in, 0.57, 2.8, 1.32) for left_in in (0.55, 4.05))
     margin = (0.05 if frequency.size <= _FEW else 0) * np.ptp(frequency)
     for axes in (ratio_axes, tilt_axes):
         axes.set(xlabel=f"Frequency ({unit})", xlim=(frequency[0] - margin, frequency[-1] + margin))
@@ -47,7 +47,8 @@ def sweep_figure(result: Polarization, band_edge: Mask) -> Figure:
     keys = _draw_axial_ratio(ratio_axes, frequency, result) + _draw_tilt(tilt_axes, frequency, result)
     if band_edge.any():
         keys.append(Patch(label="band edge of the gate", **_EDGE_LOOK))
-    figure.legend(handles=keys, loc="lower center", ncols=len(keys))
+    if keys:
+        figure.legend(handles=keys, loc="lower left", bbox_to_anchor=(0.07, 0.035), ncols=len(keys))
     return figure
 
 

@@ -88,16 +88,21 @@ def set_tables(report: Report) -> Iterator[Table]:
 
 
 def pairs_table(report: Report) -> Table:
-    rows = []
+    scans, rows = {str(one.scan.path): one for one in report.inputs.reduced}, []
     for pair in report.inputs.pairs:
         index = nearest(pair.frequency_hz, report.frequency_hz)
-        variance = sum((one[:, index] for one in pair.variances.values()), np.zeros(2))
-        u_nepers, u_rad = np.sqrt(variance) if pair.variances else (np.nan, np.nan)
+        if scan := scans.get(pair.source):
+            u_db, u_deg = scan.u_ratio_db[index], scan.u_ratio_deg[index]
+        elif "stated" in pair.variances:
+            u_nepers, u_rad = np.sqrt(pair.variances["stated"][:, index])
+            u_db, u_deg = DB_PER_NEPER * u_nepers, np.degrees(u_rad)
+        else:
+            u_db = u_deg = np.nan
         ratio = pair.ratio[index]
         row = [*pair.names, describe_hz(pair.frequency_hz[index])]
         for value, u in (
-            (DB_PER_NEPER * np.log(abs(ratio) or 1e-300), DB_PER_NEPER * u_nepers),
-            (np.degrees(np.angle(ratio)), np.degrees(u_rad)),
+            (DB_PER_NEPER * np.log(abs(ratio) or 1e-300), u_db),
+            (np.degrees(np.angle(ratio)), u_deg),
         ):
             row += [fixed(value, 4), "> 100" if u > 100 else fixed(u, 4)]
         rows.append([row])
@@ -107,7 +112,8 @@ def pairs_table(report: Report) -> Table:
 
 def diagnosis_table(report: Report) -> Table:
     groups = [
-        [[one.scan.path.name, *diagnosis_cells(one.reduction.diagnosis)]] for one in report.inputs.reduced
+        [[report.file_label(one.scan.path), *diagnosis_cells(one.reduction.diagnosis)]]
+        for one in report.inputs.reduced
     ]
     labels = (f"{label.replace('phi', 'φ').replace('chi', 'χ')}\n(dB)" for label in FINDINGS.values())
     return Table(["File", *labels, "Verdict"], groups)
@@ -127,7 +133,7 @@ def budget_table(report: Report) -> Table:
                 quantity,
                 *(fixed(budget[name][part][index], 4) if name in budget else "-" for name in sources),
                 fixed(total[index], 4),
-                "> 999" if 999 < dof[index] < np.inf else fixed(np.floor(dof[index] + 1e-6), 0),
+                "> 999" if 999 < dof[index] < np.inf else fixed(dof[index], 0),
             ]
             for part, (quantity, total, dof) in enumerate(
                 [
@@ -181,8 +187,8 @@ def _result_row(report: Report, result: Polarization, index: int) -> list[str]:
         words.axial_ratio_interval(result, index),
         words.sense(result, index),
         words.tilt(result, index),
-        # Rounded up, so that no interval reads as zero.
-        no_width if np.isnan(half_deg) else f"± {fixed(np.ceil(half_deg * 1000) / 1000 or 0.001, 3)}",
+        # No interval may read as zero.
+        no_width if np.isnan(half_deg) else f"± {fixed(max(half_deg, 0.001), 3)}",
     ]
 
 
