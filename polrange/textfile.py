@@ -18,6 +18,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _CP1252 = {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+# Outside a comment, a run of accented letters that no Western word has.
+_NOT_WESTERN = re.compile("^[^#\n]*?[\udc80-\udcff][^\0-\x7f]{3}", re.MULTILINE)
 _TYPESET = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "−": "-", "–": "-", "“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"}
 )
@@ -31,8 +34,11 @@ _OTHER_KINDS = {
 }
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or cp1252, without byte-order marks."""
+def read_text(path: Path, holds_names: bool = False) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or cp1252, without byte-order marks.
+
+    Another code page only garbles comments, unless the file `holds_names`; then it is refused.
+    """
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise PolrangeError(
             f"{path} has {size:,} bytes; the limit for a text file is {MAX_TEXT_BYTES:,}. "
@@ -49,6 +55,14 @@ def read_text(path: Path) -> str:
             f"{path} is cut short or damaged: byte {error.start:,} is not valid {error.encoding}. "
             "Save or export it again."
         ) from None
+    if not text.isascii() and _UNDECODED.search(text):
+        if holds_names and (foreign := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, foreign.end()) + 1
+            raise PolrangeError(
+                f"{path}, line {line}: the text is in an unknown code page. Save it as UTF-8."
+            )
+        # Byte by byte, since a file that two editors have saved may hold both encodings.
+        text = _UNDECODED.sub(lambda byte: _CP1252[byte[0]], text)
     # Joining files leaves marks in the middle, and DOS's `copy` ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\0" in text:
@@ -63,7 +77,7 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     """Curly quotes, dashes and hard spaces pasted from a document are mended in the lines that they break."""
     try:
-        lines = [line.rstrip("\r") for line in read_text(path).split("\n")]
+        lines = [line.rstrip("\r") for line in read_text(path, holds_names=True).split("\n")]
     except PolrangeError as error:
         raise UsageError(str(error)) from None
     while True:
@@ -94,10 +108,4 @@ def _decoded(data: bytes) -> str:
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
             return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Byte by byte, since a file that two editors have saved may hold both encodings.
-        return re.sub(
-            "[\udc80-\udcff]", lambda byte: _CP1252[byte[0]], data.decode("utf-8", "surrogateescape")
-        )
+    return data.decode("utf-8", "surrogateescape")

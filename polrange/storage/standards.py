@@ -89,6 +89,7 @@ def _polar_angle_deg(rows: Rows, stated_deg: Floats, axial_ratio_db: Floats) -> 
         np.abs(derived_deg - stated_deg) > _AGREEMENT_DEG + 0.01 * np.nan_to_num(latitude_deg),
         "polar_angle_deg disagrees with axial_ratio_db and sense",
     )
+    rows.refuse(side * (stated_deg - 90) < -1e-6, "polar_angle_deg disagrees with the sense")
     return np.where(typed, derived_deg, stated_deg)
 
 

@@ -98,6 +98,14 @@ def test_hints_come_from_a_configuration_without_instruments(polrange, saved):
     assert "no antenna 'B'" in warnings[0]
 
 
+@pytest.mark.parametrize(("text", "encoding"), [("Рупор", "cp1251"), ("喇叭天线", "gbk")])
+def test_another_code_page_is_refused_unless_only_comments_use_it(polrange, text, encoding):
+    save(f'[antennas.A]\nnotes = "{text}"\n'.encode(encoding), "polrange.toml")
+    assert "line 2: the text is in an unknown code page" in refusal(polrange, save(table()), status=2)
+    save(f"[range] # {text}\n".encode(encoding), "polrange.toml")
+    assert_right(imported(polrange, save(f"{text}\n{table()}".encode(encoding)))[0])
+
+
 def test_the_file_goes_to_the_campaign_folder(polrange):
     polrange("init", "campaign")
     polrange("import", save(table()), "--pair", "1,2", "--config", "campaign/polrange.toml")

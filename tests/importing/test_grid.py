@@ -40,6 +40,7 @@ LAYOUTS = {
     "jittered single scan": (jittered(grid(range(360), [30]), 0.1), (360, 1)),
     "part of a turn across zero": (grid([*range(300, 360, 10), *range(0, 130, 10)]), (19, 4)),
     "fine steps near a null": (grid([*range(0, 360, 30), 89, 89.5, 90.5, 91]), (16, 4)),
+    "steps that do not divide a turn": (grid(range(0, 360, 7)), (52, 4)),
     "missing points": (
         [one for n, one in enumerate(grid(range(0, 360, 15))) if n % 7 and one[0] != 45],
         (24, 4),
@@ -85,6 +86,12 @@ def test_repeats_are_averaged_on_request(polrange):
     scan, warnings = imported(polrange, save(table(body)), "--average")
     assert_right(scan)
     assert "18 %" in warnings[0]
+
+
+def test_jitter_between_repeats_is_no_disagreement(polrange):
+    scan, warnings = imported(polrange, save(table(rows(jittered(grid() * 2, 0.8)))))
+    assert (scan.done.shape, warnings) == ((8, 4), [])
+    assert reduced_ratios(polrange) == pytest.approx([RATIO] * 2, abs=1e-4)
 
 
 def test_a_turn_that_does_not_close_gets_a_warning(polrange):

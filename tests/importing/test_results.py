@@ -99,6 +99,9 @@ NAMES = st.text(st.sampled_from("aé1e.,;'\"=+-@#!%/ \t\r\n|"), min_size=1, max_
 )
 @example(["#1", "-1"], as_csv)
 @example(["# 1", "1 "], as_csv)
+@example(["=1+1", "-A"], as_csv)
+@example(["007", "1e3"], as_csv)
+@example(["a,b", "Ünï"], as_csv)
 @example(["transmit", "receive"], as_csv)
 @example(["a,b,c,d,e\nf", "'=1"], as_csv)
 def test_any_name_comes_back_from_our_own_output(saved, names, write):
@@ -119,6 +122,8 @@ def test_any_name_comes_back_from_our_own_output(saved, names, write):
         (RATIOS.replace("0.86", "-0.86"), "line 2: u_ratio_db is negative"),
         (RATIOS.replace("1e3", "01"), "line 4: a pair needs two different"),
         (RATIOS + "A,B,#REF!,#REF!,#REF!,,\n", "line 5"),
+        (RATIOS.replace("13000000000", "13"), "line 2: the frequency does not fit"),
+        (RATIOS.replace("_hz", "_ghz"), "line 2: the frequency does not fit"),
         (RATIOS[:-11], "line 4: .* cut short"),
         (f"{HEADER}\nA,B,1.3E+10,1,2\nA,B,1.3E+10,3,4\n", "line 3: .* rounded"),
         (f"{HEADER}\nhorn A,B,1e9,1,2\nhorn\xa0A,C,1e9,3,4\n", "line 3: .* look alike"),
@@ -166,6 +171,18 @@ def test_the_solve_of_all_pairs_outranks_the_sets(saved):
 
 
 @pytest.mark.parametrize("form", ["csv", "json"])
+@pytest.mark.parametrize("names", [["=1+1", "-A", "007"], ["1e3", "a,b", "Ünï"], ["CON", "#1", "7"]])
+def test_odd_names_survive_a_solve_and_come_back_as_standards(polrange, saved, names, form):
+    pairs = [names[:2], names[::2], names[1:]]
+    cells = [*zip(*pairs, strict=True), [1e9] * 3, [0.5] * 3, [1.5] * 3]
+    ratios = saved(as_csv(dict(zip(HEADER.split(","), cells, strict=True))))
+    printed = polrange("solve", ratios, f"--tilt={names[0]}=0", "--format", form).stdout
+    assert sorted(one.name for one in read_standards(saved(printed))) == sorted(names)
+    if form == "csv":
+        assert not any(row["antenna"][0] in "=+-@" for row in csv.DictReader(printed.splitlines()))
+
+
+@pytest.mark.parametrize("form", ["csv", "json"])
 def test_solve_output_reads_back(polrange, saved, form):
     solve = ["solve", DATA / "paper" / "multiple-scan-ratios.csv", "--tilt", "1=90"]
     standards = read_standards(saved(polrange(*solve, "--format", form).stdout, "utf-16"))
@@ -186,6 +203,12 @@ def test_solve_output_reads_back(polrange, saved, form):
         (f"{CERTIFICATE}A,1e9,30,0,left\nA,1e9,31,0,left\n", "line 3: antenna 'A' has a second result"),
         (f"{CERTIFICATE.strip()},polar_angle_deg\nA,1e9,30,0,left,93.62\n", "disagrees"),
         (f"{CERTIFICATE.strip()},longitude_deg\nA,1e9,30,10,left,10\n", "not twice tilt_deg"),
+        (
+            "antenna,frequency_hz,polar_angle_deg,tilt_deg,sense\nA,1e9,80,0,right\n",
+            "disagrees with the sense",
+        ),
+        (f"{CERTIFICATE.strip()},U tilt (k=2) (deg)\nA,1e9,30,0,left,0.2\n", "standard uncertainty"),
+        (f"{CERTIFICATE.strip()},Tilt uncertainty (deg)\nA,1e9,30,0,left,0.2\n", "under .*u_tilt_deg"),
         (f"{SOLVED},A,1e9,190,0,,,\n", "between 0 and 180"),
         (RATIOS, "no column antenna"),
     ],

@@ -81,6 +81,23 @@ SAME_AS_CLEAN = {
     ),
     "linear": "phi_deg,chi_deg,frequency_hz,Magnitude (linear),phase_deg\n"
     + "".join(f"{phi},{chi},{hz},{10 ** (db / 20)},{deg}\n" for phi, chi, hz, db, deg in rows()),
+    "wordy headings": table(
+        header=["Phi (deg)", "Chi (deg)", "Freq (Hz)", "Rel. Amp (dB)", "Rel. Phase (deg)"]
+    ),
+    "analyzer's headings": table(header=[*HEADER[:2], "Stimulus (Hz)", "Trc1_S21 (dB)", "S21 Angle (deg)"]),
+    "numbered channel": table(header=[*HEADER[:3], "Amp1 (dB)", "Phase1 (deg)"]),
+    "padded brackets": table(
+        header=["Phi [deg.]", "Chi   [deg.]", "f [Hz ]", "Abs(E   )[dB   ]", "Phase(E   )[deg.]"],
+        separator="  ",
+    ),
+    "units as words": table(header=["Phi deg", "Chi deg", "Freq Hz", "Amp dB", "Phase deg"], separator=" "),
+    "joined with titles and units": "".join(
+        "Range 2\nPhi,Chi,Freq,Amp,Phase\n" + table(part, ["deg", "deg", "Hz", "dB", "deg"])
+        for part in (rows()[:30], rows()[30:])
+    ),
+    "joined with headers as comments": f"# {table(rows()[:30])}# {table(rows()[30:])}",
+    "begin and end": f"!CSV A.01.01\n\nBEGIN CH1_DATA\n{CLEAN}END\n\n",
+    "full-width digits": TOP + "\n" + BODY.translate({ord(one): ord(one) + 0xFEE0 for one in "-.0123456789"}),
     "every row twice": CLEAN + BODY,
 }
 
@@ -122,6 +139,23 @@ BAD = {
         re.sub(r"(8|12)(\d{3})000000,0+", r"\1.\2", GERMAN).replace("_hz", "_mhz"),
         r"line 2: '8.200' .* may mean 8200 or 8.2",
     ),
+    "points that may group": (
+        "\t".join(HEADER).replace("_hz", "_mhz") + "\n0\t0\t8.200\t-40\t10\n",
+        r"line 2: '8.200' .* may mean 8200 or 8.2",
+    ),
+    "decimals grouped by a spreadsheet": (
+        with_line(50, "0;0;8200000000;-40;1.793.288", GERMAN),
+        "line 50: .* lost its decimal mark",
+    ),
+    "unit in the cells only": (
+        with_line(50, "0,0,8.2 GHz,-3,3").replace("_hz", ""),
+        "line 50: .* Give the unit in the heading",
+    ),
+    "another header as a comment": (
+        with_line(50, f"# {TOP.replace('phase_deg', 'phase_rad')}"),
+        "line 50: this header differs",
+    ),
+    "opposite readings": (table([*rows(), [*rows()[0][:4], rows()[0][4] + 180]]), "differ by 190 %"),
     "header only": (TOP, "no rows"),
     "empty": ("", "it is empty"),
     "workbook": (b"PK\x03\x04\x14\x00", "Save the sheet as CSV"),
@@ -147,6 +181,7 @@ IN_DOUBT = {
     "phase=radians": table(scaled([1, 1, 1, 1, np.pi / 180])),
     "phase=deg": CLEAN.replace("phase_deg", "phase_rad"),
     "phi=rad": table(scaled([np.pi / 180, 1, 1, 1, 1])).replace("phi_deg", "phi"),
+    "chi=rad": table(scaled([1, np.pi / 180, 1, 1, 1])).replace("phi_deg,chi_deg", "phi,chi"),
     "chi=deg": CLEAN.replace("chi_deg", "chi (counts)"),
     "amplitude=dB": CLEAN.replace("amplitude_db", "amplitude (linear)"),
 }
@@ -161,6 +196,60 @@ def test_a_unit_in_doubt_needs_the_option_that_the_error_names(polrange, unit):
 @pytest.mark.parametrize("heading", ["amplitude", "Power (linear)"])
 def test_positive_amplitudes_are_not_guessed(polrange, heading):
     assert "--unit amplitude=" in refusal(polrange, save(linear_amplitudes(heading)), status=2)
+
+
+def with_voltage(headings, cells=lambda db, deg: [db, deg]):
+    return table([[*one[:3], *cells(*one[3:])] for one in rows()], [*HEADER[:3], *headings])
+
+
+NOT_THE_VOLTAGE = {
+    "phase filled with zeros": (with_voltage(HEADER[3:], lambda db, _: [db, 0]), "is 0 in every row"),
+    "the source's power": (
+        with_voltage(["Power (dBm)", "Co (dB)", "Phase (deg)"], lambda db, deg: [-10, db, deg]),
+        "is -10 in every row",
+    ),
+    "two parameters in two forms": (
+        with_voltage(["S11 (dB)", "S11 (deg)", "S21 Re", "S21 Im"], lambda *both: both * 2),
+        "holds S11 and S21",
+    ),
+    "raw and corrected": (
+        with_voltage(["Raw amp (dB)", "Raw phase (deg)", "Re", "Im"], lambda *both: both * 2),
+        "two forms of the voltage",
+    ),
+    "two readings of an angle": (
+        with_voltage([*HEADER[3:], "Phi actual (deg)"], lambda *both: [*both, 0]),
+        "could both be the phi",
+    ),
+    "milliwatts": (with_voltage(["Level (mW)", "phase_deg"]), "is a power"),
+    "parts in decibels": (with_voltage(["Real (dB)", "Imag (deg)"]), "not in one linear unit"),
+    "parts in two scales": (with_voltage(["Real (V)", "Imag (mV)"]), "not in one linear unit"),
+    "shifted decimals": (with_voltage(HEADER[3:], lambda db, deg: [10 * db, deg]), "does not look like dB"),
+}
+
+
+@pytest.mark.parametrize("fault", NOT_THE_VOLTAGE)
+def test_columns_that_would_mislead_are_refused(polrange, fault):
+    text, message = NOT_THE_VOLTAGE[fault]
+    assert message in refusal(polrange, save(text), status=2)
+
+
+def test_a_loss_is_taken_only_if_it_is_written_as_a_level(polrange):
+    save(with_voltage(["Loss (dB)", "phase_deg"], lambda db, deg: [-db, deg]))
+    assert "Change its sign" in refusal(polrange, "scan.csv", "--column", "amplitude=loss", status=2)
+    save(with_voltage(["Loss (dB)", "phase_deg"]))
+    assert_right(imported(polrange, "scan.csv", "--column", "amplitude=loss")[0])
+
+
+def test_a_marker_for_no_reading_gets_a_warning(polrange):
+    (warning,) = imported(polrange, save(with_line(2, "0,0,8.2e9,-999,-999")))[1]
+    assert re.search("no signal at all .* line 2", warning)
+
+
+def test_a_frequency_in_single_precision_can_be_chosen(polrange):
+    save(CLEAN.replace("8200000000", "8199999809"))
+    assert imported(polrange, "scan.csv", "--frequency", "8.2GHz")[0].header.frequency_hz.tolist() == [
+        8199999809
+    ]
 
 
 def test_units_that_the_values_prove_are_reported(polrange):

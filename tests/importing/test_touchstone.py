@@ -66,6 +66,11 @@ FORMS = {
         ),
         "s2p",
     ),
+    "version 2, a frequency on its own line": (
+        sweep("{ghz}\n{x} {x}\n{ri} {x}", f"{V2}[Two-Port Data Order] 12_21\n[Network Data]\n"),
+        "ts",
+    ),
+    "no numbers for other parameters": (sweep("{ghz} -inf 0 {db} nan nan {x}", "# DB\n"), "s2p"),
     "version 2, half a matrix": (
         sweep(
             "{ghz} {x} {ri} {x}", f"{V2}[Two-Port Data Order] 21_12\n[Matrix Format] Upper\n[Network Data]\n"
@@ -113,6 +118,8 @@ BAD = {
         RI + "8.2 1 2 3 4 5 6 7 8\n12.95 1 2 3 4 5 6 7 8\n" * 2,
         "line 4: this frequency comes twice",
     ),
+    "decibels as magnitudes": ("# GHz\n8.2 -20 2 -30 4 -30 6 -20 8\n", "line 2: a magnitude is negative"),
+    "gigahertz as hertz": ("# Hz RI\n8.2 1 2 3 4 5 6 7 8\n", "line 2: 8.2 Hz is no radio frequency"),
     "no option line": ("8.2 1 2 3 4 5 6 7 8\n", "line 1: no option line"),
     "impedances": ("# GHz Z RI R 50\n8.2 1 2 3 4 5 6 7 8\n", "not an option line for S-parameters"),
     "no data order": (f"{V2}[Network Data]\n8.2 1 2 3 4 5 6 7 8\n", "Two-Port Data Order"),
@@ -125,6 +132,38 @@ def test_a_bad_file_is_named(polrange, fault):
     folder()
     save(text, "scan/phi90_chi0.s2p")
     assert re.search(f"phi90_chi0.s2p.*{message}", refusal(polrange, "scan", status=1))
+
+
+def test_a_failed_sweep_is_left_out(polrange):
+    folder()
+    save(sweep("{ghz} {x} 0 0 {x} {x}")(0, 0), "scan/phi0_chi0.s2p")
+    scan, warnings = imported(polrange, "scan")
+    assert_right(scan, 6)
+    assert "'phi0_chi0.s2p'" in warnings[0]
+
+
+def test_a_cw_sweep_is_averaged_on_request(polrange):
+    folder(sweep(TWO_PORT, frequencies_hz=[8.2e9] * 3))
+    assert "--average" in refusal(polrange, "scan", status=1)
+    assert_right(imported(polrange, "scan", "--average")[0], 6, [8.2e9])
+
+
+def test_only_the_unit_of_an_angle_can_be_given(polrange):
+    files = [save(PLAIN(np.degrees(rad), 0), f"phi{rad}.s2p") for rad in (0, 0.5, 2)]
+    assert "their own" in refusal(polrange, *files, "--chi", "0", "--unit", "frequency=MHz", status=2)
+    assert_right(imported(polrange, *files, "--chi", "0", "--unit", "phi=rad")[0], 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "message"),
+    [
+        ("az{}_el{}_5.s2p", "az{phi}_el{chi}", "more than one way"),
+        ("horn2_{}_el{}.s2p", "{phi}_", "more than one way"),
+        ("run-{}_{}.s2p", "*{phi}_{chi}.s2p", "may or may not be a minus sign"),
+    ],
+)
+def test_a_pattern_that_leaves_doubt_is_refused(polrange, name, pattern, message):
+    assert message in refusal(polrange, folder(name=name), "--pattern", pattern, status=2)
 
 
 class MakesAFile:
@@ -149,7 +188,13 @@ def test_stray_files_in_a_folder_are_left_out(polrange):
 
 
 @pytest.mark.parametrize(
-    "name", ["horn2_Chi={1}_Phi={0}.s2p", "PHI_{}°CHI_{}°.s2p", "phi{:+07.2f}chi{:+07.2f}.s2p"]
+    "name",
+    [
+        "horn2_Chi={1}_Phi={0}.s2p",
+        "PHI_{}°CHI_{}°.s2p",
+        "phi{:+07.2f}chi{:+07.2f}.s2p",
+        "phi{}_chi{}_8.2GHz.s2p",
+    ],
 )
 def test_usual_names(polrange, name):
     assert_right(imported(polrange, folder(name=name))[0], 6)

@@ -13,22 +13,39 @@ _ROLL = "(roll|rollangle|angle|position|pos|axis)"
 _NAMES = {
     "phi": f"{_ROLL}?(phi|φ){_ROLL}?|(tx|transmit)(phi|{_ROLL})|(phi|{_ROLL})(tx|transmit)",
     "chi": f"{_ROLL}?(chi|χ){_ROLL}?|(rx|receive)(chi|{_ROLL})|(chi|{_ROLL})(rx|receive)",
-    "frequency": "f|frq|freq|frequency|frequencies",
+    "frequency": "f|frq|freq|frequency|frequencies|stimulus",
     "amplitude": "(log|lin|linear)?(amp|ampl|amplitude|mag|magn|magnitude)|abs|level|power|gain|db",
-    "phase": "ph|pha|phs|phas|phase|phaseangle|arg|ang",
+    "phase": "ph|pha|phs|phas|phase|phaseangle|arg|c?ang",
     "real": "re|real|realpart|i|inphase",
     "imag": "im|imag|imaginary|imagpart|imaginarypart|q|quadrature",
 }
+# Columns that differ only by such words are rivals, and the user must choose between them.
+_QUALIFIER = (
+    r"(actual|act|measured|meas|readback|read|encoder|enc|commanded|cmd|set|target|nominal|planned"
+    r"|relative|rel|raw|corrected|corr|calibrated|cal|normali[sz]ed|norm|unwrapped|wrapped"
+    r"|(trc|trace|tr|channel|ch)?\d{1,2})"
+)
+_QUALIFIED = {role: re.compile(f"{_QUALIFIER}?({names}){_QUALIFIER}?") for role, names in _NAMES.items()}
+VOLTAGE_ROLES = ("amplitude", "phase", "real", "imag")
+
+
+def _core(heading: Heading) -> str:
+    return re.sub(r"s\d\d|voltage|signal|response|trc\d+", "", heading.name)
 
 
 def role_of(heading: Heading) -> str | None:
-    name = re.sub(r"s\d\d|voltage|signal", "", heading.name)
-    if heading.name and not name:
+    name = _core(heading)
+    if heading.name and (not name or (name == "angle" and _parameter(heading))):
         # As in "S21 (dB)" and "S21 (deg)".
         return "phase" if heading.unit in DEG_PER_UNIT else "amplitude" if heading.unit else None
     if name.upper() in map(str.upper, HZ_PER_UNIT):
         return "frequency"
-    return next((role for role, names in _NAMES.items() if re.fullmatch(names, name)), None)
+    return next((role for role, names in _QUALIFIED.items() if names.fullmatch(name)), None)
+
+
+def _parameter(heading: Heading) -> str | None:
+    match = re.search(r"s\(?([1-9])[,;]?([1-9])(?!\d)", heading.text.lower())
+    return f"S{match[1]}{match[2]}" if match else None
 
 
 def is_named(heading: Heading, name: str) -> bool:
@@ -68,7 +85,21 @@ def choose_columns(table: Table, named: Mapping[str, str]) -> dict[str, int]:
                 f"{table.path}: columns {first} and {second} could both be the {role}. "
                 f"Choose one with --column {role}=HEADING or --column {role}=NUMBER."
             )
-    return {role: found[role][0] for role in roles}
+    columns = {role: found[role][0] for role in roles}
+    if not any(role in chosen for role in VOLTAGE_ROLES):
+        _check_one_parameter(table, [index for role in VOLTAGE_ROLES for index in found.get(role, [])])
+    return columns
+
+
+def _check_one_parameter(table: Table, candidates: list[int]) -> None:
+    if (
+        len(parameters := sorted(set(filter(None, (_parameter(table.headings[one]) for one in candidates)))))
+        > 1
+    ):
+        raise UsageError(
+            f"{table.path} holds {' and '.join(parameters)}. Name the two columns of the transmission, "
+            "as in --column amplitude=HEADING --column phase=5."
+        )
 
 
 def _named_column(table: Table, role: str, name: str) -> int:
@@ -95,6 +126,12 @@ def _voltage_roles(table: Table, found: Mapping[str, list[int]], chosen: Mapping
         )
     whole = [form for form in asked or forms if all(role in found for role in form)]
     if len(whole) == 2:
+        headings = [table.headings[index] for role in VOLTAGE_ROLES for index in found[role]]
+        if not all(re.fullmatch("|".join(["", "angle", *_NAMES.values()]), _core(one)) for one in headings):
+            raise UsageError(
+                f"{table.path} has two forms of the voltage, which may be different readings. Its columns "
+                f"are {listing(table)}; choose with --column amplitude=HEADING or --column real=HEADING."
+            )
         # Decibels keep their precision in a null, but real and imaginary parts need no unit.
         clear = all(len(found[role]) == 1 and table.headings[found[role][0]].unit for role in forms[0])
         return forms[0] if clear else forms[1]

@@ -84,7 +84,8 @@ def _at_frequency(readings: Readings, wanted_hz: float | None) -> Readings:
         return readings
     index = int(np.abs(readings.frequency_hz - wanted_hz).argmin())
     frequency_hz = readings.frequency_hz[index : index + 1]
-    if abs(frequency_hz[0] - wanted_hz) > 1e-9 * wanted_hz:
+    # Some software keeps frequencies in single precision.
+    if abs(frequency_hz[0] - wanted_hz) > 1e-7 * wanted_hz:
         raise UsageError(
             f"Nothing was read at {hertz(wanted_hz)}; the nearest frequency is {hertz(frequency_hz[0])}. "
             "Give that one, or leave out --frequency to import them all."

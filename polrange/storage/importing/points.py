@@ -13,6 +13,7 @@ from polrange.storage.importing.readings import AXES, Account, Readings, hertz
 _AGREEMENT = 0.01
 _DRIFT = 0.05
 _HARMLESS_DEG = 0.005
+_WIDEST_SEAM_DEG = 1
 
 
 @dataclass(frozen=True)
@@ -91,15 +92,15 @@ def _slots(readings: Readings, exact: bool) -> _Slots:
 
 
 def _apart_deg(readings: Readings, slots: _Slots) -> Floats:
-    """How far apart the angles of repeated readings are, as written."""
+    """How far apart the angles of repeated readings are, as written. Shape (axes, repeats)."""
     earlier, later = slots.repeats
-    return np.maximum(*(np.abs(one[later] - one[earlier]) for one in (readings.phi_deg, readings.chi_deg)))
+    return np.abs([one[later] - one[earlier] for one in (readings.phi_deg, readings.chi_deg)])
 
 
 def _best_slots(readings: Readings) -> _Slots:
     slots = _slots(readings, exact=False)
     apart_deg = _apart_deg(readings, slots)
-    if ((apart_deg > SAME_DEG) & (apart_deg < 180)).any():
+    if (np.abs(wrapped_deg(apart_deg)) > np.where(apart_deg < 180, SAME_DEG, _WIDEST_SEAM_DEG)).any():
         # What looked like jitter is fine steps, if the angles as written fill a grid.
         exact = _slots(readings, exact=True)
         cells = exact.stops[0].angle_deg.size * exact.stops[1].angle_deg.size
@@ -117,23 +118,25 @@ def _check_repeats(readings: Readings, slots: _Slots, average: bool, account: Ac
         raise PolrangeError("The voltage is zero in every row. Name the measured columns with --column.")
     scale = np.maximum(strongest[readings.frequency_index[later]], 1e-37)
     difference = (np.abs(voltage[later] - voltage[earlier]) / scale).max(axis=1)
-    turned = _apart_deg(readings, slots) >= 180
+    apart_deg = _apart_deg(readings, slots)
+    turned = np.maximum(*apart_deg) >= 180
+    # With jitter they were not read at quite the same angles, which explains this much.
+    unexplained = difference - np.radians(np.abs(wrapped_deg(apart_deg)).sum(axis=0))
 
     def worst(among: Mask) -> str:
-        at = int(np.where(among, difference, -1).argmax())
+        at = int(np.where(among, unexplained, -np.inf).argmax())
         places = " and ".join(readings.where(int(one[at])) for one in (earlier, later))
-        return f"{places} differ by {100 * difference[at]:.2g} % of the strongest signal".replace(
-            "e+02", "00"
-        )
+        percent = float(f"{100 * difference[at]:.2g}")
+        return f"{places} differ by {percent:g} % of the strongest signal"
 
     if turned.any():
         account.note("Repeats", f"{turned.sum():,} readings a whole turn from another were averaged with it")
-        if difference[turned].max() > _DRIFT:
+        if unexplained[turned].max() > _DRIFT:
             account.warn(
                 f"A turn does not close: {worst(turned)}. Check for drift, and for the scale of the angles."
             )
     if not turned.all():
-        largest = difference[~turned].max()
+        largest = unexplained[~turned].max()
         if largest > 0 and readings.rounded_frequencies and not average:
             raise PolrangeError(
                 f"Two readings have the same angles and frequency: {worst(~turned)}. "
@@ -181,7 +184,6 @@ def _travel_deg(axis: str, off_deg: Floats, sweep_fraction: Floats, account: Acc
     if (scatter_deg := (left_deg if steady else off_deg).std()) > _HARMLESS_DEG:
         account.warn(
             f"At each position, {axis} differs between frequencies by {scatter_deg:.2g} deg rms, which a "
-            "scan "
-            "file cannot hold. To keep every angle, import one frequency at a time with --frequency."
+            "scan file cannot hold. To keep every angle, import one frequency at a time with --frequency."
         )
     return travel_deg if steady else None

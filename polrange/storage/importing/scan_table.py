@@ -1,6 +1,6 @@
 """Readings from tables with one row for each position and frequency."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes
 from polrange.errors import UsageError
-from polrange.storage.importing.columns import choose_columns, listing, recognise
+from polrange.storage.importing.columns import VOLTAGE_ROLES, choose_columns, listing, recognise
 from polrange.storage.importing.readings import AXES, Account, ImportOptions, Readings
 from polrange.storage.importing.sources import Source, angles_by_file
 from polrange.storage.importing.units import settle_units, stated_unit
 from polrange.storage.tables.header import SEPARATORS
-from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT
+from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading
 from polrange.storage.tables.numbers import Number
 from polrange.storage.tables.reader import Rows, Table
 from polrange.storage.tables.tidy import quoted
@@ -67,9 +67,13 @@ def read_scan_tables(sources: Sequence[Source], options: ImportOptions, account:
         account.warn(
             "A spreadsheet may have rounded the frequencies, which are written as in 1.3E+10. Check them."
         )
-    return Readings(
-        phi_deg, chi_deg, frequency_hz, frequency_index, np.concatenate(voltages)[:, None], where, rounded
-    )
+    voltage = np.concatenate(voltages)
+    if (empty := np.flatnonzero(voltage == 0)).size:
+        account.warn(
+            f"There is no signal at all in {empty.size:,} of the rows, such as {where(empty[0])}. "
+            "Delete any row that stands for a failed reading."
+        )
+    return Readings(phi_deg, chi_deg, frequency_hz, frequency_index, voltage[:, None], where, rounded)
 
 
 def _read(path: Path, options: ImportOptions, account: Account) -> tuple[Rows, Complexes, str]:
@@ -106,6 +110,7 @@ def _read(path: Path, options: ImportOptions, account: Account) -> tuple[Rows, C
     ]:
         account.note("Not used", ", ".join(quoted(one.text) for one in unused))
     account.warnings += table.warnings
+    _check_voltage_varies(rows, headings, options)
 
     for role in (*AXES, "phase"):
         if role in columns:
@@ -119,6 +124,19 @@ def _read(path: Path, options: ImportOptions, account: Account) -> tuple[Rows, C
         rows.numbers["frequency"] = np.full(rows.lines.size, options.frequency_hz)
         account.note("frequency", "from --frequency")
     return rows, _voltage(rows, units.get("amplitude")), listing(table)
+
+
+def _check_voltage_varies(rows: Rows, headings: Mapping[str, Heading], options: ImportOptions) -> None:
+    """A constant is a setting, such as the source's power, or a filler for what was not measured."""
+    if not any(np.ptp(rows.numbers[axis]) > 0 for axis in AXES if axis in headings):
+        return
+    for role, heading in headings.items():
+        values = rows.numbers[role]
+        if role in VOLTAGE_ROLES and role not in options.columns and (values == values[0]).all():
+            raise UsageError(
+                f"{rows.path}: column {quoted(heading.text)} is {values[0]:g} in every row, so it seems "
+                f"not to have been measured. Name the measured column with --column {role}=HEADING."
+            )
 
 
 def _voltage(rows: Rows, amplitude_unit: str | None) -> Complexes:

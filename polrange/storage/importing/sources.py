@@ -16,6 +16,8 @@ from polrange.storage.tables.tidy import quoted
 from polrange.textfile import read_text
 
 _NUMBER = r"(?:[-+−mnp]|neg|minus)?\d+(?:[.,p]\d+)?"
+# Digits that may be the angle's decimals, unless they turn out to be a frequency.
+_MORE_DIGITS = r"(?:[_.,-](?![\d.,p]+ ?[kmg]?hz)|e[-+])\d"
 _FILE_HEADINGS = ("file", "filename", "path", "filepath", "name", "touchstone")
 
 
@@ -47,17 +49,18 @@ def angles_by_file(
     sources: Sequence[Source], axis: str, options: ImportOptions, account: Account
 ) -> list[float | None]:
     """Each file's angle of one axis: from the manifest, its name or the options. None if nothing gives it."""
-    in_names = [None if options.manifest else _in_name(one.path, axis, options.pattern) for one in sources]
+    in_names = [None if options.manifest else _in_name(one.path, axis, options) for one in sources]
     texts = {text for text, _ in filter(None, in_names)}
+    spelt_out = re.search(rf"[^*]\{{{axis}\}}", options.pattern or "")
     if (
-        not options.pattern
+        not spelt_out
         and all(text[0] == "-" for text in texts)
         and (len(texts) > 1 or re.fullmatch("-0+", "".join(texts)))
     ):
         raise UsageError(
-            f"In names such as {sources[0].path.name}, the hyphen after '{axis}' may or may not be a "
-            "minus sign. "
-            'Say which: --pattern "phi-{phi}*chi-{chi}" if not, or --pattern "phi{phi}*chi{chi}" if it is.'
+            f"In names such as {sources[0].path.name}, the hyphen before the {axis} angle may or may not be "
+            f'a minus sign. Spell out what comes before the angle, as in --pattern "phi-{{phi}}*chi-{{chi}}" '
+            'if it is not, or "phi{phi}*chi{chi}" if it is.'
         )
     fixed_deg = options.fixed_deg.get(axis)
     angles_deg: list[float | None] = []
@@ -93,7 +96,7 @@ def _in_folder(folder: Path, options: ImportOptions, account: Account) -> list[P
         raise UsageError(
             f"{folder} holds no Touchstone files (.s2p and the like). To import tables, name the files."
         )
-    placed = {path for path in touchstones if any(_in_name(path, axis, options.pattern) for axis in AXES)}
+    placed = {path for path in touchstones if any(_in_name(path, axis, options) for axis in AXES)}
     if placed and (strays := [path for path in touchstones if path not in placed]):
         account.warn(f"Left out of {folder}, with no angle in the name: {some_names(strays)}.")
     if others := [path for path in files if not is_touchstone(path)]:
@@ -101,25 +104,31 @@ def _in_folder(folder: Path, options: ImportOptions, account: Account) -> list[P
     return sorted(placed) or touchstones
 
 
-def _in_name(path: Path, axis: str, pattern: str | None) -> tuple[str, float] | None:
+def _in_name(path: Path, axis: str, options: ImportOptions) -> tuple[str, float] | None:
     """The angle as the name spells it, and in degrees."""
-    unit = "deg"
-    if pattern:
-        match = re.search(_pattern_expression(pattern), path.name, re.IGNORECASE)
-        if not match or not (text := match.groupdict().get(axis)):
-            return None
+    if options.pattern:
+        name = path.name.lower()
+        matches = re.finditer(_pattern_expression(options.pattern), name, re.IGNORECASE)
+        found = [
+            (match[axis], "", match.end(axis) == match.end() and re.match(_MORE_DIGITS, name[match.end() :]))
+            for match in matches
+            # The 2 of .s2p is no angle.
+            if axis in match.groupdict() and match.start(axis) < len(path.stem)
+        ]
     else:
         names = {"phi": "phi|φ", "chi": "chi|χ"}[axis]
-        found = re.findall(rf"(?:{names})[ _=]*({_NUMBER})(?:[ _]?(deg|rad)|([_.,-]\d))?", path.stem.lower())
-        if not found:
-            return None
-        text, suffix, more_digits = found[0]
-        if len(found) > 1 or more_digits:
-            raise UsageError(
-                f"The name {path.name} gives {axis} in more than one way. Say where the angles are, as in "
-                '--pattern "phi{phi}_chi{chi}_", or list them in a --manifest.'
-            )
-        unit = suffix or unit
+        found = re.findall(
+            rf"(?:{names})[ _=]*({_NUMBER})(?:[ _]?(deg|rad)|({_MORE_DIGITS}))?", path.stem.lower()
+        )
+    if not found:
+        return None
+    text, suffix, more_digits = found[0]
+    if len(found) > 1 or more_digits:
+        raise UsageError(
+            f"The name {path.name} gives {axis} in more than one way. Say what stands around the angles, as "
+            'in --pattern "phi{phi}_chi{chi}_", or list them in a --manifest.'
+        )
+    unit = suffix or options.units.get(axis, "deg")
     sign, digits = re.split(r"(?=\d)", text.lower(), maxsplit=1)
     magnitude = float(re.sub("[,p]", ".", digits)) * DEG_PER_UNIT[unit]
     return text, magnitude if sign in ("", "+", "p") else -magnitude

@@ -7,6 +7,7 @@ the file, and its parser takes a short line or a falling sweep without complaint
 import io
 import re
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from polrange.limits import check_scan_size
 from polrange.storage.importing.readings import AXES, Account, ImportOptions, Readings, hertz
 from polrange.storage.importing.scan_table import LARGEST_VOLTAGE
 from polrange.storage.importing.sources import Source, angles_by_file, some_names
+from polrange.storage.tables.headings import is_radio
 from polrange.storage.tables.numbers import looks_cut
 from polrange.storage.tables.tidy import quoted, row_error
 from polrange.textfile import read_text
@@ -33,6 +35,11 @@ def read_touchstones(sources: Sequence[Source], options: ImportOptions, account:
     if not (match := re.fullmatch(r"S([1-9])([1-9])|S([1-9]\d*)[,_]([1-9]\d*)", parameter)):
         raise UsageError(f"--parameter takes a name such as S21 or S10,1; not {quoted(parameter)}.")
     to_port, from_port = (int(group) for group in match.groups() if group)
+    if (options.columns.keys() | options.units.keys()) - set(AXES):
+        raise UsageError(
+            "Touchstone files state their own layout and units. Leave out --column and --unit, except for "
+            "angles, and choose the S-parameter with --parameter."
+        )
     account.understood.insert(0, ("Source", f"{len(paths):,} Touchstone files"))
     angles_deg = []
     for axis in AXES:
@@ -46,21 +53,17 @@ def read_touchstones(sources: Sequence[Source], options: ImportOptions, account:
         angles_deg.append(np.array(found, dtype=float))
     account.note("voltage", parameter)
 
-    frequency_hz, first = _read(paths[0])
+    frequency_hz, first = _read(paths[0], to_port, from_port, options.average)
     check_scan_size(len(paths), frequency_hz.size, "The import")
     voltage = np.empty((len(paths), frequency_hz.size), np.complex64)
     for index, path in enumerate(paths):
-        own_hz, matrices = _read(path) if index else (frequency_hz, first)
+        own_hz, sweep = _read(path, to_port, from_port, options.average) if index else (frequency_hz, first)
         if own_hz.shape != frequency_hz.shape or not np.allclose(own_hz, frequency_hz, rtol=1e-9, atol=0):
             raise PolrangeError(
                 f"{path} has {_sweep(own_hz)}, but {paths[0]} has {_sweep(frequency_hz)}. "
                 "Leave out the file that is cut short or from another sweep."
             )
-        if max(to_port, from_port) > (ports := matrices.shape[1]):
-            raise UsageError(
-                f"{path} is a {ports}-port file, with no {parameter}. Choose another with --parameter."
-            )
-        voltage[index] = matrices[:, to_port - 1, from_port - 1]
+        voltage[index] = sweep
 
     silent = np.array([np.abs(sweep).max() <= _NOTHING for sweep in voltage])
     if silent.all() or (len(paths) > 1 and (voltage == voltage[0]).all()):
@@ -69,9 +72,10 @@ def read_touchstones(sources: Sequence[Source], options: ImportOptions, account:
             "Choose the one that was, with --parameter."
         )
     if silent.any():
-        names = some_names([path for path, empty in zip(paths, silent, strict=True) if empty])
-        account.warn(f"{parameter} is zero throughout {names}. Leave out any file whose sweep failed.")
-    phi_deg, chi_deg = angles_deg
+        names = some_names(list(compress(paths, silent)))
+        account.warn(f"Left out, since {parameter} is zero throughout: {names}.")
+        paths, voltage = list(compress(paths, ~silent)), voltage[~silent]
+    phi_deg, chi_deg = (one[~silent] for one in angles_deg)
     return Readings(
         phi_deg, chi_deg, frequency_hz, np.zeros(len(paths), int), voltage, lambda index: str(paths[index])
     )
@@ -81,8 +85,43 @@ def _sweep(frequency_hz: Floats) -> str:
     return f"{frequency_hz.size} frequencies from {hertz(frequency_hz[0])} to {hertz(frequency_hz[-1])}"
 
 
-def _read(path: Path) -> tuple[Floats, Complexes]:
-    """Ascending frequencies, and the S matrix at each."""
+def _read(path: Path, to_port: int, from_port: int, average: bool) -> tuple[Floats, Complexes]:
+    """Ascending frequencies, and one S-parameter at each."""
+    frequency_hz, matrices, starts = _parsed(path)
+    if max(to_port, from_port) > (ports := matrices.shape[1]):
+        raise UsageError(
+            f"{path} is a {ports}-port file, with no S{to_port}{from_port}. Choose another with --parameter."
+        )
+    sweep = matrices[:, to_port - 1, from_port - 1]
+    with np.errstate(all="ignore"):
+        sound = (np.abs(sweep) < LARGEST_VOLTAGE) & np.isfinite(frequency_hz)
+    if not sound.all():
+        raise row_error(
+            path, starts[sound.argmin()], "a value is not a usable number. Mend or delete that line"
+        )
+    if not (sound := is_radio(frequency_hz)).all():
+        problem = f"{hertz(frequency_hz[sound.argmin()])} is no radio frequency"
+        raise row_error(
+            path, starts[sound.argmin()], f"{problem}. Mend the unit in the option line, or delete this line"
+        )
+    frequency_hz, first, index = np.unique(frequency_hz.round(3), return_index=True, return_inverse=True)
+    if first.size == sweep.size:
+        return frequency_hz, sweep[first]
+    if not average:
+        raise row_error(
+            path,
+            starts[np.argmax(first[index] != np.arange(index.size))],
+            "this frequency comes twice. Keep one sweep in each file, or give --average if these are "
+            "repeats, as in a CW sweep",
+        )
+    total = np.zeros(first.size, np.complex128)
+    np.add.at(total, index, sweep)
+    total /= np.bincount(index)
+    return frequency_hz, total
+
+
+def _parsed(path: Path) -> tuple[Floats, Complexes, list[int]]:
+    """Each frequency, its S matrix and its line, in the order of the file."""
     from skrf.io.touchstone import Touchstone
 
     text = read_text(path)
@@ -97,9 +136,12 @@ def _read(path: Path) -> tuple[Floats, Complexes]:
         raise row_error(path, data[-1][0], "the last number looks cut short. Export the file again")
 
     head = f"[Version] 2.0\n{option_line}\n[Number of Ports] {ports}\n[Two-Port Data Order] {order}\n"
-    stream = io.StringIO(
-        f"{head}[Matrix Format] {shape}\n[Network Data]\n" + "\n".join(line for _, line in data)
-    )
+    # One line for each frequency, since scikit-rf cannot follow every break that the format allows.
+    firsts = set(starts)
+    records = "".join(f"\n{line}" if number in firsts else f" {line}" for number, line in data).split("\n")[
+        1:
+    ]
+    stream = io.StringIO(f"{head}[Matrix Format] {shape}\n[Network Data]\n" + "\n".join(records))
     stream.name = "checked.ts"
     try:
         with np.errstate(all="ignore"):
@@ -112,19 +154,15 @@ def _read(path: Path) -> tuple[Floats, Complexes]:
                 except ValueError:
                     raise row_error(path, number, f"{quoted(word)} is not a number. Mend that line") from None
         raise PolrangeError(f"{path} is not a valid Touchstone file ({error}). Export it again.") from None
-    with np.errstate(all="ignore"):
-        sound = (
-            (np.abs(matrices) < LARGEST_VOLTAGE).all(axis=(1, 2)) & (frequency_hz > 0) & (frequency_hz < 1e15)
-        )
-    if not sound.all():
-        raise row_error(
-            path, starts[sound.argmin()], "a value is not a usable number. Mend or delete that line"
-        )
-    frequency_hz, first = np.unique(frequency_hz.round(3), return_index=True)
-    if first.size < len(starts):
-        repeated = min(set(range(len(starts))) - set(first.tolist()))
-        raise row_error(path, starts[repeated], "this frequency comes twice. Keep one sweep in each file")
-    return frequency_hz, matrices[first]
+    # With no format in the option line, decibels or real parts would pass for magnitudes.
+    if " ma " in option_line and (at := _negative_magnitude(records)) is not None:
+        raise row_error(path, starts[at], "a magnitude is negative. Put DB or RI in the option line, not MA")
+    return frequency_hz, matrices, starts
+
+
+def _negative_magnitude(records: list[str]) -> int | None:
+    negative = (any(float(word) < 0 for word in record.split()[1::2]) for record in records[:20])
+    return next(compress(range(len(records)), negative), None)
 
 
 def _sections(path: Path, text: str) -> tuple[str, dict[str, str], list[_Line]]:
@@ -158,7 +196,7 @@ def _option_line(path: Path, number: int, line: str) -> str:
     forms = [word for word in words if word in ("db", "ma", "ri")]
     if len(units) > 1 or len(forms) > 1 or set(words) - {*units, *forms, "s", "r"}:
         problem = f"{quoted(line)} is not an option line for S-parameters, such as '# GHz S RI R 50'"
-        raise row_error(path, number, f"{problem}. Export S-parameters, and start comments with !")
+        raise row_error(path, number, f"{problem}. Export S-parameters, and put a ! before any comment")
     return f"# {''.join(units) or 'ghz'} s {''.join(forms) or 'ma'} r 50"
 
 

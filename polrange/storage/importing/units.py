@@ -1,5 +1,6 @@
 """The unit of each column: stated, or else proved by its values. What stays in doubt is refused."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,6 +22,7 @@ UNITS_BY_ROLE = {
 _TURN_RAD = 6.3
 # Two and a half turns: no roll angle in radians is larger.
 _BEYOND_RADIANS = 14.9
+_NO_SIGNAL_DB = -200
 
 
 def stated_unit(role: str, heading: Heading, given: Mapping[str, str]) -> str | None:
@@ -41,8 +43,9 @@ def settle_units(
         choices = f"--unit {role}={'|'.join(UNITS_BY_ROLE[role])}"
         extent = f"its values run from {values.min():g} to {values.max():g}"
         if unit is None:
-            # Two angle columns with no unit are in the same one.
-            alike = [one for one in AXES if role in AXES and stated.get(one, "") is None] or [role]
+            # An axis that stops near whole numbers shares the unit of the other, if that has none either.
+            whole = role in AXES and np.abs(values - values.round()).max() < 0.05
+            alike = [one for one in AXES if whole and stated.get(one, "") is None] or [role]
             unit = next(filter(None, (_evident_unit(one, rows) for one in alike)), None)
             if unit is None and role in AXES and not values.any():
                 unit = "deg"
@@ -52,6 +55,11 @@ def settle_units(
                 account.warn(
                     f"Column {heading} has no unit, and its values say {unit}. If not, give {choices}."
                 )
+        elif role == "amplitude" and unit == "W":
+            raise UsageError(
+                f"{rows.path}: column {heading} is a power, where the method needs a voltage. "
+                "Export it in dB."
+            )
         elif unit not in UNITS_BY_ROLE[role]:
             raise UsageError(
                 f"{rows.path}: column {heading} is not in a known unit of {role}. Give {choices}."
@@ -65,8 +73,28 @@ def settle_units(
                 f"{rows.path}: column {heading} is a power, where the method needs a voltage. "
                 "Export it in dB, or give --unit amplitude=linear if it is a voltage."
             )
+        if unit == "dB" and role not in given and _is_loss(headings[role], values):
+            raise UsageError(
+                f"{rows.path}: column {heading} looks like a loss, which rises as the signal falls. "
+                "Change its sign, or give --unit amplitude=dB if it is a level."
+            )
         units[role] = unit
+    if "real" in headings:
+        _check_parts(rows, headings["real"], headings["imag"])
     return units
+
+
+def _is_loss(heading: Heading, values_db: Floats) -> bool:
+    return re.search("loss|atten", heading.name) is not None and bool(np.median(values_db) > 0)
+
+
+def _check_parts(rows: Rows, real: Heading, imag: Heading) -> None:
+    scales = {*re.findall(r"(?<![^\W_])[muμµ]?v\b", f"{real.text} {imag.text}".lower())}
+    if len(scales) > 1 or {real.unit, imag.unit} & {"dB", "W", *DEG_PER_UNIT}:
+        raise UsageError(
+            f"{rows.path}: columns {quoted(real.text)} and {quoted(imag.text)} are not in one linear unit. "
+            "Convert them, or give them to --column amplitude= and --column phase= if they hold those."
+        )
 
 
 def _evident_unit(role: str, rows: Rows) -> str | None:
@@ -87,7 +115,9 @@ def _contradicted(role: str, unit: str, rows: Rows) -> bool:
     if role == "amplitude":
         # A deep pattern between 0 and 1 is no pattern in decibels.
         looks_linear = 0 <= values.min() < values.max() / 2 and values.max() <= 1.1 and _turns(rows)
-        return bool(values.min() < 0 if unit == "linear" else looks_linear)
+        return bool(
+            values.min() < 0 if unit == "linear" else looks_linear or np.median(values) < _NO_SIGNAL_DB
+        )
     if unit == "rad":
         return _evident_unit(role, rows) == "deg"
     fits_radians = np.abs(values).max() <= _TURN_RAD and np.ptp(values) > 2.5

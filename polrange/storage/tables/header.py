@@ -6,17 +6,21 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from itertools import islice
 
-from polrange.storage.tables.headings import Heading, parse_heading, parse_unit
+from polrange.storage.tables.headings import UNITS, Heading, parse_heading, parse_unit
 from polrange.storage.tables.numbers import is_number
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A spreadsheet's #REF! is a bad cell, not a comment.
 COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#!%]|//)+")
 _LINE = re.compile(r"([^\n]*)\n|([^\n]+)")
-_SPACED_HEADING = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])*')
+_WORD = r'"[^"]*"|\S(?: ?[(\[][^()\[\]]*[)\]]|\S)*'
+_SPACED_HEADING = re.compile(_WORD)
+_SPACED_WITH_UNIT = re.compile(rf"(?:{_WORD})(?: (?:{'|'.join(UNITS)})(?!\S))?", re.IGNORECASE)
+_LONE_NUMBER = re.compile(r"[\s=:][-+]?\d")
 _NO_UNIT = " ()[]-"
 _SEARCHED_LINES = 1000
 _LONGEST_HEADER = 20_000
+_LONGEST_HEADING = 200
 
 Recogniser = Callable[[Heading], Hashable | None]
 """What a heading stands for in this kind of table, or None."""
@@ -29,6 +33,24 @@ class Header:
     separator: str
     body_offset: int
     body_line: int
+    preamble: frozenset[str]
+    """The `letters` of each line above the rows. Joined files repeat them."""
+    recognise: Recogniser
+
+    def has_rival(self, comment: str) -> bool:
+        """Whether a comment heads the same columns in another way, as a joined file's header may."""
+        if _LONE_NUMBER.search(comment) or letters(comment) in self.preamble:
+            return False
+        roles = {self.recognise(one) for one in self.headings} - {None}
+        return len(roles) > 2 and any(
+            len(cells) == len(self.headings) and roles <= _roles(cells, self.recognise)
+            for _, cells in _readings(comment[:_LONGEST_HEADER])
+        )
+
+
+def letters(line: str) -> str:
+    """A line without its separators and quotation marks."""
+    return re.sub(r'[\s,;|"]', "", line)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -46,6 +68,11 @@ def find_header(text: str, recognise: Recogniser) -> Header | None:
     matches = list(islice(_LINE.finditer(text), _SEARCHED_LINES))
     lines = [match[0].rstrip("\r\n")[:_LONGEST_HEADER] for match in matches]
     offsets = [0, *(match.end() for match in matches)]
+
+    def header(cells: list[str], separator: str, start: int) -> Header:
+        headings, preamble = list(map(parse_heading, cells)), frozenset(map(letters, lines[:start]))
+        return Header(headings, separator, offsets[start], start + 1, preamble, recognise)
+
     best_score, at, separator, cells = 0, -1, ",", list[str]()
     first_row, rows_seen = None, 0
     for index, line in enumerate(lines):
@@ -56,10 +83,13 @@ def find_header(text: str, recognise: Recogniser) -> Header | None:
                 break
             continue
         for candidate, headings in _readings(line):
-            score = len({recognise(parse_heading(one)) for one in headings} - {None})
+            score = len(_roles(headings, recognise))
             # Of two equal lines with no data between them, the first is a title.
             if score > max(best_score, 1) or (score == best_score > 1 and index > at and not rows_seen):
                 best_score, at, separator, cells, rows_seen = score, index, candidate, headings, 0
+            # Between real separators, the words of a heading are not columns.
+            if score > 2 and candidate != " ":
+                break
 
     if not best_score:
         if first_row is None:
@@ -72,9 +102,7 @@ def find_header(text: str, recognise: Recogniser) -> Header | None:
             if cells and not _is_units(cells):
                 break
         else:
-            return Header(
-                [parse_heading(str(n + 1)) for n in range(width)], separator, offsets[start], start + 1
-            )
+            return header([str(n + 1) for n in range(width)], separator, start)
 
     start = at + 1
     below = [index for index in range(start, len(lines)) if re.search(r"[^-=_+|,;\s]", lines[index])]
@@ -91,7 +119,11 @@ def find_header(text: str, recognise: Recogniser) -> Header | None:
         # A header written as a comment, or typed in later, need not share the rows' separator.
         fitting = (one for one in "\t;, " if len(_trimmed(split_line(row, one))) == len(cells))
         separator = next(fitting, separator)
-    return Header([parse_heading(one) for one in cells], separator, offsets[start], start + 1)
+    return header(cells, separator, start)
+
+
+def _roles(cells: list[str], recognise: Recogniser) -> set[Hashable]:
+    return {recognise(parse_heading(one)) for one in cells if len(one) <= _LONGEST_HEADING} - {None}
 
 
 def _readings(line: str) -> list[tuple[str, list[str]]]:
@@ -99,8 +131,11 @@ def _readings(line: str) -> list[tuple[str, list[str]]]:
     # A lone # before a separator heads a column of row numbers.
     line = line if re.match(r"#[,;]", line) else _uncommented(line)
     readings = [(one, split_line(line, one)) for one in "\t;|," if one in line]
+    # A gap inside or before a unit's brackets ends no heading.
+    line = re.sub(r"(?<!\s)\s*[(\[][^()\[\]]*[)\]]", lambda unit: re.sub(r"\s+", " ", unit[0]), line)
     readings.append((" ", re.split(r"\s{2,}|\t", line.strip())))
-    readings.append((" ", [one.strip('"') for one in _SPACED_HEADING.findall(line)]))
+    for heading in (_SPACED_WITH_UNIT, _SPACED_HEADING):
+        readings.append((" ", [one.strip('"') for one in heading.findall(line)]))
     return [(separator, _trimmed([one.strip() for one in cells])) for separator, cells in readings]
 
 

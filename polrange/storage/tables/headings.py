@@ -5,6 +5,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from polrange.analysis.arrays import Floats, Mask
+
 HZ_PER_UNIT = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
 DEG_PER_UNIT = {"deg": 1.0, "rad": 180 / math.pi}
 UNITS = {
@@ -13,6 +15,7 @@ UNITS = {
     **dict.fromkeys(["rad", "rads", "radian", "radians"], "rad"),
     **dict.fromkeys(["db", "dbm", "dbi", "dbic", "dbv", "dbuv", "dbμv", "dbw"], "dB"),
     **dict.fromkeys(["lin", "linear", "v", "mv", "uv", "μv", "volt", "volts", "u"], "linear"),
+    **dict.fromkeys(["w", "mw", "uw", "μw", "watt", "watts"], "W"),
 }
 _BRACKETS = re.compile(r"[(\[{<]([^)\]}>]*)[)\]}>]")
 # Written with no gap, as in FreqGHz, only a unit that ends no ordinary word counts.
@@ -47,6 +50,11 @@ def parse_heading(text: str) -> Heading:
 def parse_unit(text: str) -> str | None:
     """The unit that this text is, with or without brackets."""
     return UNITS.get("".join(_words(_plain(text))))
+
+
+def is_radio(frequency_hz: Floats) -> Mask:
+    """Outside these wide bounds a frequency's unit is wrong."""
+    return (frequency_hz >= 1e5) & (frequency_hz <= 1e14)
 
 
 def _plain(text: str) -> str:

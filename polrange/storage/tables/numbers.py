@@ -12,7 +12,7 @@ from polrange.analysis.arrays import Floats
 from polrange.storage.tables.headings import parse_unit
 
 _BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "nan", "null", "none"}
-_SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "∞": "inf", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "∞": "inf", "’": "'", "－": "-", "．": "."})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
@@ -37,7 +37,7 @@ class Number:
 
 def is_number(cell: str) -> bool:
     """Loosely, to tell rows of data from lines of text."""
-    return _LOOSE.fullmatch(cell.strip()) is not None
+    return _LOOSE.fullmatch(cell.strip().translate(_SIGNS)) is not None
 
 
 def looks_shortened(cells: Sequence[str]) -> bool:
@@ -86,6 +86,9 @@ def parse_number(cell: str, column: Number, mark: str | None) -> float:
     if text.lower() in _BLANKS:
         return np.nan
     if (match := _WITH_UNIT.fullmatch(text)) and (unit := parse_unit(match[2])):
+        # V and mV are both linear, but differ in scale.
+        if column.unit is None or unit == "linear":
+            raise ValueError("has a unit of its own. Give the unit in the heading, and only numbers below it")
         if unit != column.unit:
             raise ValueError(f"is not in the column's unit, {column.unit}. Use one unit throughout")
         text = match[1]
@@ -100,6 +103,11 @@ def parse_number(cell: str, column: Number, mark: str | None) -> float:
                 )
             text = whole
     elif match := _GROUPED.fullmatch(text):
+        if not column.large and not match[3]:
+            raise ValueError(
+                "has lost its decimal mark, as when a spreadsheet opens a file in another country's "
+                "number format. Use the original file"
+            )
         text = match[1].replace(match[2], "") + (match[3] or "")
     try:
         # Fortran writes its exponent with a D.

@@ -169,7 +169,7 @@ class Table:
         columns = dict(enumerate(zip(*(cells for _, cells in rows), strict=True)))
         if not self._blocks:
             chosen = [(one, columns[one.index]) for one in self._numbers.values()]
-            in_doubt = self.separator == ";" or any("," in "".join(cells) for _, cells in chosen)
+            in_doubt = self.separator != "," or any("," in "".join(cells) for _, cells in chosen)
             self.decimal_mark = decimal_mark(chosen) if in_doubt else "."
         self._add(np.array([line for line, _ in rows]), columns)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats
 from polrange.errors import PolrangeError
-from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading, parse_heading
+from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading, is_radio, parse_heading
 from polrange.storage.tables.numbers import Number
 from polrange.storage.tables.reader import Rows, Table
 from polrange.storage.tables.tidy import quoted
@@ -24,6 +24,8 @@ _ALIASES = {
     "ar": "axialratio",
     "tiltangle": "tilt",
 }
+_UNCERTAINTY = re.compile(r"uncert|^u ?\(|±|\+/-", re.IGNORECASE)
+_EXPANDED = re.compile(r"k\s*=\s*(?!1(?![.,\d]))|%|expanded|[2-9]\s*(σ|sigma)", re.IGNORECASE)
 _SCALES: dict[str | None, dict[str, float]] = {"Hz": HZ_PER_UNIT, "deg": DEG_PER_UNIT, "dB": {"dB": 1.0}}
 
 
@@ -33,7 +35,7 @@ class Results:
     def __init__(self, path: Path, known: Sequence[str]) -> None:
         self.path = path
         self._known = {key: parse_heading(key) for key in known}
-        text = read_text(path)
+        text = read_text(path, holds_names=True)
         self._source: Table | list[dict[str, Any]]
         if re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text) or (path.suffix.lower() == ".json" and "{" in text):
             self._source = _json_rows(path, text)
@@ -47,7 +49,14 @@ class Results:
                 raise PolrangeError(f"{path} has two columns for {key}. Delete or rename one.")
         names = {one.name: key for key, one in self._known.items() if key not in self.keys}
         for heading in self._headings:
-            if not self._key(heading) and (key := names.get(_ALIASES.get(heading.name, heading.name))):
+            key = self._key(heading)
+            if (key.startswith("u_") and _EXPANDED.search(heading.text)) if key else _is_uncertainty(heading):
+                raise PolrangeError(
+                    f"{path}: column {quoted(heading.text)} may not hold a standard uncertainty (k = 1). "
+                    f"Give one under {' or '.join(one for one in known if one.startswith('u_'))}, "
+                    "or delete the column."
+                )
+            if not key and (key := names.get(_ALIASES.get(heading.name, heading.name))):
                 raise PolrangeError(
                     f"{path}: the unit of column {quoted(heading.text)} is not clear. "
                     f"Head it {key}, if that is what it holds."
@@ -81,7 +90,7 @@ class Results:
             if scale != 1:
                 scaled = rows.numbers[key] * scale
                 rows.numbers[key] = scaled.round(3) if column.large else scaled
-        rows.refuse(rows.numbers["frequency_hz"] <= 0, "the frequency is not above zero")
+        rows.refuse(~is_radio(rows.numbers["frequency_hz"]), "the frequency does not fit its column's unit")
         for key in numbers:
             if key.startswith("u_"):
                 rows.refuse(rows.numbers[key] < 0, f"{key} is negative")
@@ -100,6 +109,11 @@ class Results:
             iter(one for row in self._source for one in row if one.strip() == self._headings[index].text)
         )
         return [row.get(key) for row in self._source]
+
+
+def _is_uncertainty(heading: Heading) -> bool:
+    """A remark such as "Uncertainty budget" has no unit."""
+    return heading.unit is not None and _UNCERTAINTY.search(heading.text) is not None
 
 
 def _json_rows(path: Path, text: str) -> list[dict[str, Any]]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polrange.errors import PolrangeError
-from polrange.storage.tables.header import COMMENT, Header
+from polrange.storage.tables.header import COMMENT, Header, letters
 from polrange.storage.tables.numbers import is_number
 
 Row = tuple[int, list[str]]
 """A line number, and the cells."""
 
-_RULE = re.compile(r"[-=_+]*")
+# Keysight's analyzers close their CSV files with END.
+_RULE = re.compile(r"[-=_+]*|END")
 
 
 def quoted(cell: str) -> str:
@@ -41,7 +42,7 @@ class Tidier:
     def __post_init__(self) -> None:
         self._width = len(self.header.headings)
         self._named = [index for index, heading in enumerate(self.header.headings) if heading.text]
-        self._header_letters = "".join("".join(one.text for one in self.header.headings).split())
+        self._has_rows = False
 
     @property
     def is_idle(self) -> bool:
@@ -82,15 +83,24 @@ class Tidier:
                 and len(cells) >= len(self._named)
                 and any(map(is_number, cells))
             ):
+                self._check_comment(row)
                 return False
         if any(map(is_number, cells)):
             if self.footer:
                 raise self.stray_text_error(self.footer)
+            self._has_rows = True
             return True
-        letters = "".join("".join(cells).split())
-        if letters != self._header_letters and not _RULE.fullmatch(letters):
+        text = letters("".join(cells))
+        if text not in self.header.preamble and not _RULE.fullmatch(text):
             self.footer = self.footer or row
         return False
+
+    def _check_comment(self, row: Row) -> None:
+        line, cells = row
+        if self._has_rows and self.header.has_rival(self.header.separator.join(cells)):
+            raise row_error(
+                self.path, line, "this header differs from the first. Save each part as a file of its own"
+            )
 
     def _fitted(self, line: int, cells: list[str], needed: int) -> list[str]:
         width, separator = self._width, self.header.separator
