@@ -1,11 +1,13 @@
 """The emulators punish the obvious way to drive each analyzer. The contract suite shows that ours passes."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import pyvisa
 
 from polrange_drivers.protocols import LinkError
-from tests.receivers.rig import SINGLE_HZ
+from tests.receivers.rig import SINGLE_HZ, assert_reads
 
 DATA = {
     "pna": ("CALC1:DATA? SDATA", "<f8"),
@@ -93,3 +95,19 @@ def test_the_nanovna_prints_its_old_buffer_and_takes_a_divider(make_rig):
     old = complex(*map(float, receiver._run("data 1").split()[:2]))
     assert old == pytest.approx(rig.truth(0, SINGLE_HZ)[0], abs=1e-4)
     assert receiver._run("bandwidth 1000") == "bandwidth 488 (8Hz)"
+
+
+def test_a_busy_host_does_not_make_the_emulator_answer_before_its_sweep_ends(make_rig):
+    rig = make_rig("pna")
+    receiver = rig.open()
+    receiver.configure(SINGLE_HZ)
+    clock, start_sweeps = rig.emulator.clock, rig.emulator.start_sweeps
+
+    def held_up(count):
+        rig.emulator.clock = SimpleNamespace(now_s=lambda: (clock.sleep(0.02), clock.now_s())[1])
+        start_sweeps(count)
+        rig.emulator.clock = clock
+
+    rig.emulator.start_sweeps = held_up
+    for phi_deg in (20, 95):
+        assert_reads(rig, receiver, phi_deg, SINGLE_HZ)

@@ -58,7 +58,10 @@ class Emulator:
 
     def after(self, delay_s: float, action: Callable[[], object]) -> None:
         """Run `action` later. Commands are still handled meanwhile."""
-        heapq.heappush(self._timers, (self.clock.now_s() + delay_s, next(self._order), action))
+        self.at(self.clock.now_s() + delay_s, action)
+
+    def at(self, time_s: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._timers, (time_s, next(self._order), action))
 
     def hold(self, duration_s: float, then: Callable[[], object] = lambda: None) -> None:
         """Leave further commands waiting for this long, as *WAI does; run `then` before they resume."""

@@ -147,7 +147,7 @@ class EmulatedAnalyzer(Emulator):
             for index in range(count if self._sweep_number is number else 0):
                 self.take_sweep(started_s + index * sweep_s, sweep_s)
 
-        self.after(count * sweep_s, finish)
+        self.at(self.sweeping_until_s, finish)
 
     def abort(self) -> None:
         self._sweep_number = object()
