@@ -6,7 +6,15 @@ from typing import Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, PositiveFloat, SerializeAsAny, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    PositiveFloat,
+    SerializeAsAny,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from polrange.errors import UsageError, suggestion
 from polrange.limits import MAX_FREQUENCIES
@@ -26,7 +34,7 @@ class AntennaConfig(Section):
     """Antennas that name the same body are its ports, and cannot face each other."""
     expected_sense: Literal["right", "left"] | None = None
     aperture_m: PositiveFloat | None = None
-    notes: str = ""
+    notes: str = Field(default="", pattern="^[^\\x00]*$")
 
 
 class ScanConfig(Section):
@@ -78,6 +86,18 @@ class Config(Section):
     @property
     def axes(self) -> dict[str, AxisSettings]:
         return {"phi": self.phi, "chi": self.chi}
+
+    @property
+    def drivers(self) -> set[str]:
+        return {self.phi.driver, self.chi.driver, self.receiver.driver}
+
+    @field_validator("antennas")
+    @classmethod
+    def _names_can_be_typed(cls, antennas: dict[str, AntennaConfig]) -> dict[str, AntennaConfig]:
+        for name in antennas:
+            if not name or name != name.strip() or not name.isprintable():
+                raise ValueError(f"the name {name!r} must be printable, with no space at either end")
+        return antennas
 
 
 def load_config(path: Path) -> Config:

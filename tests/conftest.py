@@ -19,7 +19,7 @@ class Polrange:
 
     def __call__(self, *arguments, status=0, input=None):
         result = CliRunner().invoke(cli, [str(one) for one in arguments], input=input, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert result.exit_code in (status if isinstance(status, tuple) else [status]), result.output
         return result
 
     def json(self, *arguments):

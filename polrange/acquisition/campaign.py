@@ -17,7 +17,7 @@ from polrange.acquisition.operator import Operator
 from polrange.acquisition.pairs import Pair
 from polrange.acquisition.precheck import check_places, judge_spots
 from polrange.acquisition.recorder import Recorder, point_members
-from polrange.acquisition.resume import forget_unsynced_points, measure_gain
+from polrange.acquisition.resume import measure_gain
 from polrange.acquisition.route import Grid, choose_grid, cycle_s, lay_route, scan_speed_deg_s
 from polrange.acquisition.scan import scan_pair
 from polrange.acquisition.spots import read_spots
@@ -137,8 +137,8 @@ class Campaign:
         return configured_deg_s
 
     def _may_start(self, job: Job) -> bool:
-        """With nobody to ask, real antennas must be known to be the right ones."""
-        if self._operator.prompts or is_simulated(self._config):
+        """With nobody to ask, a real range must be known to hold the right antennas."""
+        if self._operator.prompts or self._config.drivers == {"simulator"}:
             return True
         agenda = self._agenda
         return not self.measured and bool(job.unfinished or agenda.request.pair or not agenda.finished)
@@ -189,20 +189,20 @@ class Campaign:
     def _reopen(self, scan: Scan) -> tuple[Recorder, float]:
         station, grid, mounted = self._station, self._grid_of(scan), Mounted.of(scan)
         writer = self._open_file(scan.path)
-        forget_unsynced_points(scan, writer)
+        writer.keep_only(scan.done)
         if self._operator.prompts:
             self._operator.ask("Press Enter if both are still mounted as they were, and everyone is clear: ")
             for axis in station.axes.values():
                 axis.come_to_rest()
         mounted.apply(station)
         self._switch_on(mounted, f"resumed at {writer.done.sum()}")
-        gain = measure_gain(station, scan, writer, grid)
+        gain = measure_gain(station, scan, writer, grid, self._warn_and_log)
         times_s = scan.point_members["time_s"][writer.done]
         earlier_s = float(times_s.max()) + station.sweep.duration_s / 2 if times_s.size else 0.0
         writer.record_resume(earlier_s, gain)
         middle = gain[gain.size // 2]
         finding = (
-            f"{writer.done.sum():,} points are saved and nothing has moved. New readings are corrected by "
+            f"{writer.done.sum():,} points are saved. New readings are corrected by "
             f"{20 * np.log10(abs(middle)):+.3f} dB and {np.degrees(np.angle(middle)):+.2f} deg"
             f"{' at mid-band' if gain.size > 1 else ''}."
         )
@@ -250,6 +250,11 @@ class Campaign:
                 writer.end(outcome, reason)
             finally:
                 writer.close()
+
+    def _warn_and_log(self, text: str) -> None:
+        self._operator.warn(text)
+        if self._writer:
+            self._writer.log("warning", text)
 
     def _log_retry(self, text: str) -> None:
         self._operator.tell(f"Trying again: {text}")

@@ -1,6 +1,6 @@
 """Before a scan is continued: is the range still as it was left?"""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -15,29 +15,17 @@ from polrange.storage.scan_file import Scan
 from polrange.storage.scan_writer import ScanWriter
 
 _RECENT_POINTS = 5
-_UNSYNCED_POINTS = 2000
 _SIGMAS = 5
+_HARMLESS_ROLL_DEG = 0.02
 # Saved points may have been read on the move, or reached from the other side.
 _RECENT_ALLOWANCE_DEG = 1.0
 _LARGEST_GAIN_CHANGE_DB = 15
 _START_AFRESH = "or move the file out of the folder and measure the pair afresh"
 
 
-def forget_unsynced_points(scan: Scan, writer: ScanWriter) -> None:
-    """After a power cut, the last second's marks may have reached the disk without their data."""
-    members = np.stack(list(scan.point_members.values()))
-    whole = np.asarray(np.isfinite(members).all(axis=0))
-    for index in [
-        *np.argwhere(scan.done & ~whole),
-        *_latest_first(scan, scan.done & whole)[:_UNSYNCED_POINTS],
-    ]:
-        point = int(index[0]), int(index[1])
-        voltage = writer.read_point(point)
-        if not whole[point] or voltage[0] == 0 or voltage[-1] == 0:
-            writer.forget_point(point)
-
-
-def measure_gain(station: Station, scan: Scan, writer: ScanWriter, grid: Grid) -> Complexes:
+def measure_gain(
+    station: Station, scan: Scan, writer: ScanWriter, grid: Grid, warn: Callable[[str], None]
+) -> Complexes:
     """The factor that brings new readings to the scale of the saved ones.
 
     The places of the pre-scan check show a moved antenna, since they are reached and read just as before.
@@ -47,9 +35,14 @@ def measure_gain(station: Station, scan: Scan, writer: ScanWriter, grid: Grid) -
     saved_rolls_deg, saved = writer.check_rolls_deg, writer.check_voltage
     spots = read_spots(station, check_places(travels, grid.scan_axis), grid.scan_axis)
     tolerance_deg = max(travel.settings.tolerance_deg for travel in travels.values())
-    gain = _compare(scan, saved_rolls_deg, saved, spots, spots.repeats, tolerance_deg)
+    gain, roll_deg = _compare(scan, saved_rolls_deg, saved, spots, spots.repeats, tolerance_deg)
+    if abs(roll_deg) > _HARMLESS_ROLL_DEG:
+        warn(
+            f"phi + chi is off by about {roll_deg:+.2f} deg since {scan.path.name} was interrupted. That is "
+            "within tolerance_deg, so the scan goes on, but tilts may be off by half as much."
+        )
 
-    if recent := _recent_points(scan, writer):
+    if recent := _recent_points(scan):
         saved_rolls_deg = np.array([_rolls_deg(scan, point) for point in recent])
         saved = np.array([writer.read_point(point) for point in recent])
         spots = read_spots(station, [_place(scan, point, travels) for point in recent], grid.scan_axis)
@@ -57,14 +50,17 @@ def measure_gain(station: Station, scan: Scan, writer: ScanWriter, grid: Grid) -
         allowance_deg = tolerance_deg + _RECENT_ALLOWANCE_DEG
         if grid.continuous:
             allowance_deg += 0.1 * travels[grid.scan_axis].settings.speed_deg_s
-        gain = _compare(scan, saved_rolls_deg, saved, spots, 1, allowance_deg)
+        gain, _ = _compare(scan, saved_rolls_deg, saved, spots, 1, allowance_deg)
     return gain
 
 
 def _compare(
     scan: Scan, saved_rolls_deg: Floats, saved: Complexes, spots: Spots, repeats: int, allowance_deg: float
-) -> Complexes:
-    """`repeats` is the number of readings behind each saved voltage."""
+) -> tuple[Complexes, float]:
+    """The gain, and the roll in degrees if it stands out of the noise.
+
+    `repeats` is the number of readings behind each saved voltage.
+    """
     then, now = harmonics(saved_rolls_deg.sum(axis=1)), harmonics(spots.rolls_deg.sum(axis=1))
     before = np.linalg.lstsq(then, saved)[0]
     # The axes do not stop at quite the same angles twice.
@@ -90,7 +86,9 @@ def _compare(
     visible = misfit > 1e-14 * power(spots.voltage)
     # Where one harmonic is all but absent, a roll is just a change of phase, and does no harm.
     weaker, stronger = sorted(map(power, turns))
-    if visible and weaker > 1e-6 * stronger and abs(roll_deg) > max(allowance_deg, _doubt_deg(information)):
+    if not (visible and weaker > 1e-6 * stronger and abs(roll_deg) > _doubt_deg(information)):
+        roll_deg = 0.0
+    if abs(roll_deg) > allowance_deg:
         raise PolrangeError(
             f"An antenna has moved or an axis has lost its zero since {scan.path.name} was interrupted: phi "
             f"+ chi is off by about {roll_deg:+.2f} deg. Restore the mounting or zero_deg, {_START_AFRESH}."
@@ -101,20 +99,17 @@ def _compare(
             f"antennas are mounted and that nothing has moved, {_START_AFRESH}."
         )
     # Where there is no signal, the ratio of two noises would only amplify one.
-    return np.asarray(1 / np.where(strength * abs(change) ** 2 > 10 * len(saved) * noise, change, 1))
+    has_signal = strength * abs(change) ** 2 > 10 * len(saved) * noise
+    return np.asarray(1 / np.where(has_signal, change, 1)), roll_deg
 
 
 def _doubt_deg(information: float) -> float:
     return float(_SIGMAS * np.degrees(max(information, 1e-300) ** -0.5))
 
 
-def _latest_first(scan: Scan, among: np.ndarray) -> np.ndarray:
-    return np.argwhere(among)[np.argsort(-scan.point_members["time_s"][among])]
-
-
-def _recent_points(scan: Scan, writer: ScanWriter) -> list[tuple[int, int]]:
+def _recent_points(scan: Scan) -> list[tuple[int, int]]:
     """A few of the latest points, spread over half a turn; none if too few are saved to be of use."""
-    latest = _latest_first(scan, writer.done)
+    latest = np.argwhere(scan.done)[np.argsort(-scan.point_members["time_s"][scan.done])]
     if len(latest) < _RECENT_POINTS:
         return []
     members = scan.point_members

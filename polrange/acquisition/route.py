@@ -16,6 +16,7 @@ from polrange.limits import MAX_POINTS, check_scan_size
 # needs more, to leave a residual that shows the noise.
 _FIRST_LEVEL_ROWS = 4
 _FIRST_LEVEL_COLUMNS = 8
+_LEAST_LEVEL_POINTS = 64
 _CONTINUOUS_STEPS_DEG = (1, 2, 3, 4, 5, 6, 8, 9, 10)
 # Time to reach a steady speed before the first reading of a pass: wanted, and the least that will do.
 _RUN_UP_S = 0.5
@@ -69,7 +70,7 @@ class Grid:
                 levels.append((columns * _divisor(self.columns // columns, 2), rows))
             else:
                 levels.append((columns, rows * _divisor(self.rows // rows, 2)))
-        return levels
+        return [level for level in levels[:-1] if math.prod(level) >= _LEAST_LEVEL_POINTS] + levels[-1:]
 
 
 @dataclass(frozen=True)

@@ -43,8 +43,7 @@ class Rig:
 
     def __init__(self, config: Config, terminal: Terminal, closers: ExitStack, wire_log: Path | None) -> None:
         self._config, self._terminal, self._closers = config, terminal, closers
-        drivers = {config.phi.driver, config.chi.driver, config.receiver.driver}
-        clock = VirtualClock() if drivers <= {"simulator", "manual"} else RealClock()
+        clock = VirtualClock() if config.drivers <= {"simulator", "manual"} else RealClock()
         self.guard = terminal.guard = Guard(clock)
         closers.enter_context(self.guard.catching_signals())
         log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
@@ -77,9 +76,11 @@ class Rig:
 
     def receiver(self) -> Receiver:
         settings = self._config.receiver
+        receiver: Receiver
         if is_simulated(self._config):
-            return SimulatedReceiver(settings, self.simulated_range)
-        receiver: Receiver = registry.driver_class("receivers", settings.driver)(settings, self._bench)
+            receiver = SimulatedReceiver(settings, self.simulated_range)
+        else:
+            receiver = registry.driver_class("receivers", settings.driver)(settings, self._bench)
         self._closers.callback(self._close, receiver)
         self._closers.callback(self._switch_off, receiver)
         return receiver

@@ -49,7 +49,7 @@ def acquire(
             terminal.warn(f"Already measured, and kept: {names}. To measure a pair again, add --repeat.")
         if not agenda.jobs:
             return Acquired(found)
-        if is_simulated(config) and {config.phi.driver, config.chi.driver} != {"simulator"}:
+        if is_simulated(config) and config.drivers != {"simulator"}:
             terminal.warn("The receiver is simulated: the axes will turn, but the data is not a measurement.")
         with open_rig(config, terminal, wire_log) as rig:
             station = Station(rig.axes_at_rest(), rig.receiver(), config.sweep.values_hz, rig.guard)

@@ -18,6 +18,9 @@ from polrange.storage.scan_layout import AXES, FORMAT, FORMAT_VERSION, POINT_MEM
 
 # Small enough to stay in the processor's cache between the read and the arithmetic.
 _BLOCK_VALUES = 400_000
+# The writer syncs every second, and a reading on the move waits a little for its angle.
+_UNSYNCED_S = 5.0
+_MOST_UNSYNCED_POINTS = 2000
 _Record = TypeVar("_Record", Antenna, Site)
 
 
@@ -140,6 +143,8 @@ def load_scan(path: str | Path) -> Scan:
         point_members = {
             name: _member(file, name, grid_shape, "f")[()] for name in POINT_MEMBERS if name in file
         }
+        if outcome is Outcome.RUNNING_OR_KILLED and "time_s" in point_members:
+            done = _on_disk(file, done.astype(bool), point_members)
         fraction = (
             _member(file, "sweep_fraction", frequency_hz.shape, "f")[()] if "sweep_fraction" in file else None
         )
@@ -171,6 +176,18 @@ def _opened(path: Path) -> Iterator[h5py.File]:
             raise DamagedScan(
                 f"{path} is damaged: {error}. Restore it from a copy, or measure the pair again."
             ) from error
+
+
+def _on_disk(file: h5py.File, done: Mask, point_members: Mapping[str, Floats]) -> Mask:
+    """After a power cut, the last marks may have reached the disk without their data."""
+    for values in point_members.values():
+        done &= np.isfinite(values)
+    time_s = point_members["time_s"]
+    latest = np.argwhere(done & (time_s >= time_s[done].max(initial=0) - _UNSYNCED_S))
+    voltage = file["voltage"]
+    for phi, chi in latest[:_MOST_UNSYNCED_POINTS].tolist():
+        done[phi, chi] = voltage[phi, chi].all()
+    return done
 
 
 def _check_format(path: Path, attributes: Mapping[str, Any]) -> None:

@@ -143,9 +143,11 @@ class ScanWriter:
         self._raw.seek(offset + (index[0] * self.done.shape[1] + index[1]) * size)
         return np.frombuffer(self._raw.read(size), dtype)
 
-    def forget_point(self, index: tuple[int, int]) -> None:
-        self._write("done", index[0] * self.done.shape[1] + index[1], 0)
-        self.done[index] = False
+    def keep_only(self, whole: Mask) -> None:
+        """Clear the marks of points whose data a power cut kept from the disk."""
+        for cell in np.flatnonzero(self.done & ~whole).tolist():
+            self._write("done", cell, 0)
+        self.done &= whole
 
     def record_resume(self, time_s: float, gain: Complexes) -> None:
         """Once every row is taken, the last holds the latest resume; the log has them all."""

@@ -1,0 +1,38 @@
+"""polrange.toml: what is refused, and what the manual says of it."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from polrange.config import AntennaConfig, RangeConfig, ScanConfig, SweepConfig
+from polrange_drivers.settings import AxisSettings, ReceiverSettings
+from polrange_drivers.simulator.settings import SimulatorSettings
+from tests.acquisition.helpers import PAIR, configure
+
+DOCS = Path(__file__).parent.parent.parent / "docs"
+
+
+@pytest.mark.parametrize("name", ["", " 2", "a\nb", "a\0"])
+def test_a_name_that_cannot_be_typed_is_refused(polrange, name):
+    configure(antennas={name: {}})
+    assert "must be printable" in polrange("acquire", "--yes", status=2).stderr
+
+
+def test_a_real_receiver_is_never_paired_with_a_simulated_axis(polrange):
+    configure(receiver={"driver": "pna", "resource": "TCPIP::127.0.0.1::1::SOCKET"})
+    assert "would never turn" in polrange(*PAIR, status=2).stderr
+
+
+def test_every_key_is_in_the_manual():
+    models = [
+        AntennaConfig,
+        ScanConfig,
+        SweepConfig,
+        RangeConfig,
+        AxisSettings,
+        ReceiverSettings,
+        SimulatorSettings,
+    ]
+    named = set(re.findall(r"\w+", (DOCS / "configuration.md").read_text(encoding="utf-8")))
+    assert {key for model in models for key in model.model_fields} - named == set()
