@@ -44,8 +44,8 @@ def command(
 ) -> None:
     """Write a calibration report: one self-contained page.
 
-    It solves as `polrange solve` does, from the same PATHs and options. To get a PDF, print the page
-    from a browser.
+    It solves as `polrange solve` does, from the same PATHs and options. The sets are always compared;
+    --all-sets lists each of them however many there are. To get a PDF, print the page from a browser.
     """
     # So that a slip such as `-o *.h5` can never cost a measurement.
     if output.suffix.lower() not in (".html", ".htm"):

@@ -110,8 +110,9 @@ def nearest(frequency_hz: Floats, wanted_hz: float) -> int:
 
 
 def is_placed(result: Polarization, index: int) -> bool:
-    """Whether the result is one point of the sphere. Near a pole it is, even with no tilt."""
-    return bool(np.isfinite(result.tilt_deg[index]) or result.axial_ratio_db[index] < NEAR_CIRCULAR_DB)
+    """Whether the result is one point of the sphere. Surely near a pole it is, even with no tilt."""
+    highest_db = np.fmax(result.axial_ratio_db[index], result.axial_ratio_max_db[index])
+    return bool(np.isfinite(result.tilt_deg[index]) or highest_db < NEAR_CIRCULAR_DB)
 
 
 def holds(frequency_hz: Floats, wanted_hz: float) -> bool:

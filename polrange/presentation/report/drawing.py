@@ -9,6 +9,7 @@ from functools import cache
 import matplotlib
 from matplotlib import font_manager, style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -32,6 +33,8 @@ _STYLE = {
     # A dollar sign in a name is not mathematics.
     "text.parse_math": False,
     "text.color": INK,
+    # So that a text's width is in proportion to its size.
+    "text.hinting": "no_hinting",
     "axes.titlesize": 7.5,
     "axes.titlelocation": "left",
     "axes.titlepad": 4,
@@ -144,7 +147,9 @@ def _fit_captions(figure: Figure) -> None:
         size_pt = float(text.get_fontsize())
         # Measuring is slow, and no letter is much wider than the font's size.
         if 1.2 * size_pt * len(text.get_text()) * figure.dpi / 72 > room:
-            text.set_fontsize(size_pt * min(1, room / text.get_window_extent().width))
+            # The text's own renderer may be an earlier SVG's, which measures in other units.
+            width = text.get_window_extent(RendererAgg(1, 1, figure.dpi)).width  # type: ignore[no-untyped-call]
+            text.set_fontsize(size_pt * min(1, room / width))
 
 
 def _supply_glyphs(text: Text) -> None:

@@ -56,7 +56,7 @@ def pair_figure(reduced: ReducedScan, cut: ScanCut, file_label: str) -> Figure:
         for bottom_in, height_in in ((2.52, 1.38), (0.42, 1.52))
         for left_in in (0.46, 4.0)
     )
-    amplitude.set_title("Amplitude (dB from the peak)")
+    amplitude.set_title("Amplitude (dB from the fitted peak)")
     phase.set_title("Phase (°)")
     phase_deg = np.degrees(np.angle(cut.voltage))
     if single:
@@ -69,7 +69,8 @@ def pair_figure(reduced: ReducedScan, cut: ScanCut, file_label: str) -> Figure:
         phase.set(ylim=(-190, 190), yticks=range(-180, 181, 90))
         _draw_line_spectrum(spectrum, cut, turning[0])
     else:
-        _draw_map(amplitude, scan, level_db, "viridis", (floor_db, 0), MaxNLocator(5, steps=[1, 2, 5, 10]))
+        limits_db = floor_db, max(float(level_db.max()), 0)
+        _draw_map(amplitude, scan, level_db, "viridis", limits_db, MaxNLocator(5, steps=[1, 2, 5, 10]))
         _draw_map(phase, scan, phase_deg, "twilight_shifted", (-180, 180), MultipleLocator(90))
         _draw_spectrum(spectrum, cut)
     _draw_pattern(pattern, cut, level_db, floor_db)
