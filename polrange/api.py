@@ -250,6 +250,7 @@ def _scan_warnings(scan: Scan, reduction: Reduction) -> list[str]:
         )
     warnings += scan_checks.fault_warnings(reduction.diagnosis, frequency_hz)
     warnings += scan_checks.conjugate_phase_warning(frequency_hz, reduction.signal, header.site.distance_m)
+    warnings += scan_checks.ripple_warning(frequency_hz, reduction.signal, reduction.variances)
     aperture_m = max(antenna.aperture_m or 0 for antenna in (header.transmit, header.receive))
     warnings += scan_checks.far_field_warning(frequency_hz, header.site.distance_m, aperture_m)
     return warnings

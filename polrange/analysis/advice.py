@@ -58,7 +58,12 @@ def near_circular_warnings(
     """`results` were solved from `rows`; `whole` offers other antennas for a better set."""
     least_db = axial_ratio_db(np.where(whole.solved, abs(whole.estimate[0]), 0).max(axis=0))
     linearity_db = dict(zip(whole.names, np.where(whole.solved.any(axis=0), least_db, 0), strict=True))
-    weak = {one.antenna: one for one in results if (one.axial_ratio_db < _SPOILS_PARTNERS_DB).any()}
+    # By the upper bound, since noise can make a spoilt partner look circular too.
+    circular = {
+        one.antenna: np.fmax(one.axial_ratio_db, one.axial_ratio_max_db) < _SPOILS_PARTNERS_DB
+        for one in results
+    }
+    weak = {one.antenna: one for one in results if circular[one.antenna].any()}
     if not weak:
         return
     spoilt = _dependent(rows, set(weak))
@@ -75,7 +80,7 @@ def near_circular_warnings(
         suggestion = f"A better set has {' and '.join(better)} with {others}."
     found = " and ".join(
         f"{name} ({one.axial_ratio_db.min():.2f} dB at "
-        f"{describe_frequencies(one.frequency_hz[one.axial_ratio_db < _SPOILS_PARTNERS_DB])})"
+        f"{describe_frequencies(one.frequency_hz[circular[name]])})"
         for name, one in weak.items()
     )
     where = f"Set {','.join(results[0].set)}: antenna" if results[0].set else "Antenna"

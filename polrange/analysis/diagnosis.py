@@ -7,6 +7,7 @@ import numpy as np
 from polrange.analysis.arrays import Complexes, Floats, Mask
 from polrange.analysis.fit import HarmonicFit
 from polrange.analysis.harmonics import COMPRESSION, CROSS, LEAKAGE, SIGNAL, WOW_ORDERS, Term, wow_terms
+from polrange.analysis.periodic import unresolved_wow_power
 from polrange.analysis.polarization import DB_PER_NEPER
 
 # Power over its own noise, beyond which a finding is not chance even in a long sweep.
@@ -49,7 +50,7 @@ def diagnose(fit: HarmonicFit) -> Diagnosis:
     leakage = _unknown(fit)
     # In a single scan, once-a-turn wow lies in the same bin.
     if fit.resolves(LEAKAGE, *CROSS):
-        leakage = _finding(abs(fit.coefficient(LEAKAGE)) ** 2, fit.coefficient_noise(LEAKAGE), peak_power)
+        leakage = _finding(abs(fit.coefficient(LEAKAGE)) ** 2, _doubt(fit, LEAKAGE), peak_power)
     return Diagnosis(
         Finding(snr_db, np.isfinite(snr_db)),
         _wow(fit, "phi"),
@@ -71,7 +72,7 @@ def _wow(fit: HarmonicFit, axis: str) -> Finding:
             # A weak carrier, as a circular antenna gives, would only magnify the other errors.
             carrier = np.maximum(carriers[usable].sum(axis=0), carriers.sum(axis=0) / 4)
             power += sum(abs(fit.coefficient(terms[side])) ** 2 for side in usable) / carrier
-            noise += sum(fit.coefficient_noise(terms[side]) for side in usable) / carrier
+            noise += sum(_doubt(fit, terms[side]) for side in usable) / carrier
     return _finding(power, noise, 1.0) if noise.any() else _unknown(fit)
 
 
@@ -89,11 +90,11 @@ def _stray_signal(fit: HarmonicFit) -> Finding:
     power, noise = np.zeros((2, plus.size))
     for term in CROSS:
         stray = fit.coefficient(term)
-        noise += fit.coefficient_noise(term)
+        noise += _doubt(fit, term)
         for twin, scale in twins[term]:
             if fit.resolves(twin):
                 stray = stray - balanced * scale * fit.coefficient(twin)
-                noise += balanced * abs(scale) ** 2 * fit.coefficient_noise(twin)
+                noise += balanced * abs(scale) ** 2 * _doubt(fit, twin)
         power += abs(stray) ** 2
     return _finding(power, noise, np.maximum(abs(plus) ** 2 + abs(minus) ** 2, 1e-300))
 
@@ -107,7 +108,7 @@ def _compression(fit: HarmonicFit, peak_power: Floats) -> Finding:
     pattern_power = np.maximum((abs(pattern) ** 2).sum(axis=0), 1e-300)
     seen = np.stack([fit.coefficient(term) for term in COMPRESSION])
     share = (pattern.conj() * seen).real.sum(axis=0) / pattern_power
-    noise = np.sqrt(fit.coefficient_noise(COMPRESSION[0]) / 2 / pattern_power)
+    noise = np.sqrt(_doubt(fit, COMPRESSION[0]) / 2 / pattern_power)
     # Wow in both joints reaches these bins too, and a nearly circular pair has no pattern to compress.
     noise = np.hypot(noise, 1e-4 * np.sqrt(peak_power / pattern_power) / 2)
     significant = share > 5 * noise
@@ -115,6 +116,11 @@ def _compression(fit: HarmonicFit, peak_power: Floats) -> Finding:
     # The fitted c± are themselves compressed, by 3κ/4.
     level_db = -DB_PER_NEPER * np.log(1 - share / (1 + 0.75 * share))
     return Finding(np.where(noise < 0.1, level_db, np.nan), significant & (noise < 0.1))
+
+
+def _doubt(fit: HarmonicFit, term: Term) -> Floats:
+    """What a coefficient's power would be with no fault: a few uneven points magnify ordinary wow."""
+    return fit.coefficient_noise(term) + unresolved_wow_power(fit, term)
 
 
 def _finding(power: Floats, noise: Floats, reference: Floats | float) -> Finding:

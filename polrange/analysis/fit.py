@@ -36,7 +36,7 @@ class HarmonicFit:
     unit_covariance: Complexes
     """(AᴴA)⁻¹: the coefficients' covariance for noise of unit power."""
     aliases: dict[Term, Complexes]
-    """For each harmonic that the samples cannot resolve, how much of it falls into (c₊, c₋)."""
+    """For each harmonic that the samples cannot resolve, how much of it falls into each of `terms`."""
     noise_power: Floats
     """Mean |residual|² of one reading, shape (frequencies,); NaN if no point is left over to show it."""
     noise_excess: Floats

@@ -78,14 +78,14 @@ class Model:
 
 
 def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
-    """The model, and for each harmonic left out of it, how much of it falls into (c₊, c₋)."""
+    """The model, and for each harmonic left out of it, how much of it falls into each term."""
     count = samples.phi_deg.size
     envelopes = _envelopes(samples)
     terms = (*HARMONICS, *(Term(m, n, name) for name in envelopes for m, n, _ in SIGNAL))
     gram = Model(samples, terms, envelopes).gram(np.arange(count)) / max(count, 1)
     if count < 2 or 1 - abs(gram[0, 1]) ** 2 < _SIGNAL_INDEPENDENCE:
         raise TooFewSamples(
-            f"its {count} points cannot separate the two harmonics, because phi + chi hardly varies (apart "
+            f"its {count} point(s) cannot separate the two harmonics, because phi + chi hardly varies (apart "
             "from half turns). Scan at least a quarter of a turn, in steps other than 180 deg."
         )
 
@@ -108,8 +108,8 @@ def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
             kept.append(index)
             variance = raised
 
-    into_signal = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])[:2]
-    aliases = {term: into_signal[:, index] for index, term in enumerate(HARMONICS) if index not in kept}
+    into_kept = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])
+    aliases = {term: into_kept[:, index] for index, term in enumerate(HARMONICS) if index not in kept}
     return Model(samples, tuple(terms[index] for index in kept), envelopes), aliases
 
 

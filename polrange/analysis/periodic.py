@@ -23,12 +23,23 @@ def periodic_variance(fit: HarmonicFit, signal: Complexes, stray_db: float, comp
     return np.stack([either_way + squeezed**2, either_way])
 
 
+def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
+    """The power that ordinary wow puts into this term by way of harmonics that the samples cannot resolve."""
+    index, power = fit.terms.index(term), np.zeros(fit.noise_power.shape)
+    for axis in AXES:
+        for order in WOW_ORDERS:
+            for carrier, moved in zip(fit.coefficients[:2], wow_terms(axis, order), strict=True):
+                if moved in fit.aliases:
+                    power += abs(fit.aliases[moved][index] * ASSUMED_WOW / order * carrier) ** 2
+    return power
+
+
 def _unresolved(fit: HarmonicFit, signal: Complexes, stray_db: float) -> Floats:
     """Errors that these samples cannot tell from the signal, at an assumed size. Zero on a good 2-D grid."""
     power = (abs(signal) ** 2).sum(axis=0)
 
     def moves_log_ratio(term: Term) -> Complexes:
-        into_plus, into_minus = fit.aliases.get(term, (0, 0))
+        into_plus, into_minus = fit.aliases.get(term, (0, 0))[:2]
         return np.asarray(into_minus / signal[1] - into_plus / signal[0])
 
     variance = np.zeros(power.shape)

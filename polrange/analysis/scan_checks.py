@@ -1,6 +1,6 @@
 """When one scan cannot be trusted: errors that stop its reduction, and warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from polrange.analysis.diagnosis import Diagnosis
 from polrange.analysis.fit import HarmonicFit
 from polrange.analysis.frequencies import describe_frequencies, describe_hz
 from polrange.analysis.harmonics import CROSS, SIGNAL, Term
+from polrange.analysis.ripple import find_ripple
 from polrange.errors import PolrangeError
 
 LIGHT_M_S = 299_792_458.0
@@ -90,6 +91,17 @@ def conjugate_phase_warning(
             "phase rises with frequency, so the receiver may report conjugate phase, which flips every "
             f"sense. A path of {longest_s * (1 - rise_rad / (2 * np.pi)) * 1e9:.3g} ns, cables included, "
             "would look the same; a finer sweep or an `expected_sense` tells them apart."
+        )
+
+
+def ripple_warning(frequency_hz: Floats, signal: Complexes, variances: Mapping[str, Floats]) -> Iterator[str]:
+    # Periodic errors ripple too, and their variance is only an average over ranges.
+    allowed = sum((1 if source == "noise" else 6) * one for source, one in variances.items())
+    if ripple := find_ripple(frequency_hz, signal, np.sum(allowed, axis=0)):
+        yield (
+            f"the ratio ripples along the sweep by {ripple.size_deg:.2g} deg rms, which is not in its "
+            f"uncertainty. Unless the antennas themselves do that, it is an echo {ripple.delay_ns:.3g} ns "
+            f"late; remove it with --gate {np.ceil(10 * ripple.delay_ns) / 10:g}."
         )
 
 

@@ -186,6 +186,8 @@ def _unrooted_warnings(
     antennas = [whole.names.index(name) for name in names]
     unrooted = whole.solved[:, antennas] & (root.sign[:, antennas] == 0)
     mendable = unrooted & root.takes_hint[:, antennas] & ~root.sign[:, antennas].any(axis=0)
+    # Beside a circular antenna, noise alone looks like a tilt at a few frequencies.
+    mendable &= 2 * mendable.sum(axis=0) > unrooted.sum(axis=0)
     if mendable.any():
         linearity = np.where(mendable, -abs(whole.estimate[0][:, antennas]), -np.inf)
         frequency, best = np.unravel_index(linearity.argmax(), linearity.shape)

@@ -1,13 +1,18 @@
 """Each fault is put into the simulated range, and its size read back."""
 
+import re
+
 import numpy as np
 import pytest
 
 from polrange import PolrangeError, reduce, solve
-from polrange.analysis.inputs import Antenna, Site
+from polrange.analysis.inputs import Antenna, Samples, Site
 from polrange.analysis.reduction import reduce_samples
+from polrange.analysis.ripple import find_ripple
+from polrange.analysis.scan_checks import fault_warnings
 from polrange_drivers.simulator.physics import MountedPair
-from scripts.synthetic import every_pair, faultless_range, reference_range, step_scan, write_scan
+from scripts.synthetic import every_pair, faultless_range, measure, reference_range, step_scan, write_scan
+from tests.analysis.helpers import ratio_error_deg
 
 SWEEP_HZ = np.linspace(8e9, 12e9, 201)
 
@@ -35,6 +40,39 @@ def test_the_reference_range_raises_no_warning(reduced, grid):
 @pytest.mark.parametrize("make_range", [faultless_range, reference_range])
 def test_a_clean_sweep_raises_no_warning(reduced, make_range, antennas):
     assert reduced(make_range(antennas), frequency_hz=SWEEP_HZ).warnings == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scan_that_has_just_begun_shows_no_fault(seed):
+    pair, whole = MountedPair(reference_range(seed=seed), "1", "2"), step_scan(24, 12)
+    for points in range(10, 150, 6):
+        found = measure(pair, Samples(whole.phi_deg[:points], whole.chi_deg[:points], whole.time_s[:points]))
+        assert list(fault_warnings(found.diagnosis, found.frequency_hz)) == []
+
+
+@pytest.mark.parametrize("echo_delay_ns", [2.5, 7, 20])
+def test_an_echo_of_the_same_hand_shows_along_a_sweep(reduced, echo_delay_ns):
+    found = reduced(reference_range(echo_db=-55, echo_delay_ns=echo_delay_ns), frequency_hz=SWEEP_HZ)
+    size_deg, delay_ns, gate_ns = map(float, re.findall(r" (\d[\d.]*\d|\d)", only_warning(found)))
+    errors_deg = ratio_error_deg(found.reduction, reference_range())
+    assert size_deg == pytest.approx(np.sqrt(np.mean(errors_deg**2)), rel=0.1)
+    assert delay_ns == pytest.approx(echo_delay_ns, abs=0.1)
+    assert reduce(found.scan, gate_ns=gate_ns).warnings == []
+
+
+def test_antennas_that_change_smoothly_and_cables_that_ripple_are_no_echo():
+    offset = np.linspace(-1, 1, SWEEP_HZ.size)
+    ratio = (1 + 0.3 * np.sin(6 * offset)) * (offset + 0.1) * np.exp(4j * offset)
+    cable = 1 + 0.1 * np.exp(-2j * np.pi * SWEEP_HZ * 7e-9)
+    assert (
+        find_ripple(SWEEP_HZ, cable * np.stack([np.ones(offset.size), ratio]), np.zeros(offset.size)) is None
+    )
+
+
+@pytest.mark.parametrize("grid", [(36, 1), (24, 4)])
+def test_the_bounce_that_a_coarse_sweep_allows_for_is_no_echo(reduced, grid):
+    for seed in range(12):
+        assert reduced(reference_range(seed=seed), grid=grid, frequency_hz=SWEEP_HZ).warnings == []
 
 
 def test_noise(reduced):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polrange.analysis.harmonics import TooFewSamples
+from polrange.analysis.harmonics import CROSS, TooFewSamples
 from polrange.analysis.inputs import Samples
 from polrange.analysis.reduction import reduce_samples
 from polrange.analysis.solve import solve_pairs
@@ -145,7 +145,7 @@ def test_each_frequency_of_a_continuous_scan_has_its_own_angle():
     voltage = MountedPair(settings, "1", "2").voltage(phi_deg, steps.chi_deg[:, None], frequency_hz)
     found = reduce_samples(samples, [voltage], frequency_hz)
     assert ratio_error_deg(found, settings).max() < 1e-6
-    assert found.diagnosis.stray_signal.level_db.max() < -100
+    assert max(abs(found.fit.coefficient(term)).max() for term in CROSS) < 5e-6
 
 
 def test_unseen_angle_jitter_widens_the_phase_alone():

@@ -271,3 +271,15 @@ def test_a_standard_settles_the_root_and_contradicts_a_wrong_hint():
     assert_true(solve_pairs(pairs, sets=["ABC"], standards=[standard("B")]))
     with pytest.raises(PolrangeError, match="disagree: standard B"):
         solve_pairs(pairs, standards=[standard("B")], tilts_deg={"A": 0})
+
+
+def test_noise_beside_a_circular_antenna_is_not_offered_as_a_tilt():
+    for seed in range(20):
+        settings = faultless_range({"A": (90, 0), "B": (91, 180), "C": (180, 0)}, noise_db=-60, seed=seed)
+        pairs = pair_ratios(
+            settings, every_pair("ABC"), step_scan(8, 6), frequency_hz=np.linspace(1e9, 2e9, 41)
+        )
+        solution = solve_pairs(pairs, tilts_deg={"A": 0})
+        assert np.isnan(by_name(solution)["A"].tilt_deg).mean() > 0.9
+        assert solution.warnings[0].startswith("Antenna C (0.00 dB")
+        assert "leaves A and B with wide intervals" in solution.warnings[0]
