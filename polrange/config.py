@@ -1,24 +1,24 @@
 """polrange.toml as pydantic models."""
 
-import tomllib
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
+    AfterValidator,
     BaseModel,
     Field,
     PositiveFloat,
     SerializeAsAny,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
+from polrange.analysis.inputs import Antenna, Site
 from polrange.errors import UsageError, suggestion
 from polrange.limits import MAX_FREQUENCIES
-from polrange.textfile import read_text
+from polrange.textfile import read_toml
 from polrange_drivers import registry
 from polrange_drivers.settings import AxisSettings, ReceiverSettings, Section
 from polrange_drivers.simulator.settings import SimulatorSettings
@@ -35,6 +35,19 @@ class AntennaConfig(Section):
     expected_sense: Literal["right", "left"] | None = None
     aperture_m: PositiveFloat | None = None
     notes: str = Field(default="", pattern="^[^\\x00]*$")
+
+    def record(self, name: str) -> Antenna:
+        """What a scan file keeps of it."""
+        return Antenna(
+            name, self.approximate_tilt_deg, self.expected_sense, self.aperture_m, notes=self.notes or None
+        )
+
+
+def _with_typable_names(antennas: dict[str, AntennaConfig]) -> dict[str, AntennaConfig]:
+    for name in antennas:
+        if not name or name != name.strip() or not name.isprintable():
+            raise ValueError(f"the name {name!r} must be printable, with no space at either end")
+    return antennas
 
 
 class ScanConfig(Section):
@@ -73,11 +86,18 @@ class RangeConfig(Section):
     """The level to allow for in a scan that cannot measure it."""
 
 
-class Config(Section):
-    antennas: dict[str, AntennaConfig] = Field(default_factory=dict)
+class _ImportConfig(Section):
+    """Someone who only imports has no instruments to describe."""
+
+    antennas: Annotated[dict[str, AntennaConfig], AfterValidator(_with_typable_names)] = Field(
+        default_factory=dict
+    )
+    range: RangeConfig = RangeConfig()
+
+
+class Config(_ImportConfig):
     scan: ScanConfig = ScanConfig()
     sweep: SweepConfig
-    range: RangeConfig = RangeConfig()
     phi: SerializeAsAny[AxisSettings]
     chi: SerializeAsAny[AxisSettings]
     receiver: SerializeAsAny[ReceiverSettings]
@@ -91,24 +111,30 @@ class Config(Section):
     def drivers(self) -> set[str]:
         return {self.phi.driver, self.chi.driver, self.receiver.driver}
 
-    @field_validator("antennas")
-    @classmethod
-    def _names_can_be_typed(cls, antennas: dict[str, AntennaConfig]) -> dict[str, AntennaConfig]:
-        for name in antennas:
-            if not name or name != name.strip() or not name.isprintable():
-                raise ValueError(f"the name {name!r} must be printable, with no space at either end")
-        return antennas
-
 
 def load_config(path: Path) -> Config:
     if not path.is_file():
         raise UsageError(f"There is no {path}. Run `polrange init` to write one, or give --config FILE.")
+    tables = read_toml(path)
     try:
-        return parse_config(tomllib.loads(read_text(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path} is not valid TOML: {error}.") from error
+        return parse_config(tables)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
+
+
+def load_antennas_and_site(path: Path) -> tuple[dict[str, Antenna], Site]:
+    """What `import` takes from a configuration."""
+    if not path.is_file():
+        raise UsageError(f"There is no {path}. Mend the name, or leave out --config.")
+    for_acquisition = Config.model_fields.keys() - _ImportConfig.model_fields.keys()
+    tables = {key: table for key, table in read_toml(path).items() if key not in for_acquisition}
+    try:
+        config = _validated(_ImportConfig, tables, ())
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from error
+    return {name: one.record(name) for name, one in config.antennas.items()}, Site(
+        **config.range.model_dump()
+    )
 
 
 def parse_config(tables: dict[str, Any]) -> Config:

@@ -1,6 +1,6 @@
 """Time `polrange import` and the ratio-table reader, as ratios to numpy.loadtxt in the same run.
 
-Run: python scripts/benchmark_import.py
+python -m scripts.benchmark_import
 """
 
 import itertools

@@ -1,6 +1,6 @@
 """The configuration keys that every driver has. A driver's own `Settings` extends one of these."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -9,6 +9,23 @@ class Section(BaseModel):
     """A table of polrange.toml."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        table = dict(table)
+        for key, field in cls.model_fields.items():
+            if isinstance(typed := table.get(key), str):
+                kinds = [field.annotation, *get_args(field.annotation)]
+                choices = [
+                    choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)
+                ]
+                table[key] = next(
+                    (one for one in choices if str(one).lower() == typed.strip().lower()), typed
+                )
+        return table
 
 
 class AxisSettings(Section):

@@ -9,7 +9,7 @@ from polrange.acquisition.agenda import Request, is_simulated
 from polrange.acquisition.pairs import Pair
 from polrange.acquisition.route import Grid
 from polrange.acquisition.station import Station
-from polrange.analysis.inputs import Antenna, Site
+from polrange.analysis.inputs import Site
 from polrange.config import Config
 from polrange.errors import UsageError
 from polrange.storage.scan_file import Scan
@@ -17,10 +17,7 @@ from polrange.storage.scan_layout import ScanHeader
 
 
 def new_header(config: Config, station: Station, request: Request, grid: Grid, pair: Pair) -> ScanHeader:
-    transmit, receive = (
-        Antenna(name, one.approximate_tilt_deg, one.expected_sense, one.aperture_m, notes=one.notes or None)
-        for name, one in ((name, config.antennas[name]) for name in pair)
-    )
+    transmit, receive = (config.antennas[name].record(name) for name in pair)
     simulated = is_simulated(config)
     provenance = {
         "configuration": config.model_dump_json(exclude=None if simulated else {"simulator"}),

@@ -1,5 +1,3 @@
-import math
-import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from polrange.cli.options import config_option, format_option, split_names
+from polrange.cli.options import config_option, format_option, parse_frequency_hz, split_names
 from polrange.errors import UsageError, suggestion
 
 if TYPE_CHECKING:
@@ -95,7 +93,7 @@ def command(
     options = ImportOptions(
         columns=_by_role(given.pop("columns"), "--column", _ROLES),
         units=_units(given.pop("units")),
-        frequency_hz=_frequency_hz(given.pop("frequency")),
+        frequency_hz=parse_frequency_hz(given.pop("frequency")),
         fixed_deg={axis: deg for axis in AXES if (deg := given.pop(axis)) is not None},
         zero_deg={axis: deg for axis in AXES if (deg := given.pop(f"{axis}_zero")) is not None},
         **given,
@@ -160,19 +158,6 @@ def _units(assignments: tuple[str, ...]) -> dict[str, str]:
     return units
 
 
-def _frequency_hz(text: str | None) -> float | None:
-    from polrange.storage.tables.headings import HZ_PER_UNIT, parse_unit
-
-    if text is None:
-        return None
-    if match := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)\s*([kmgt]?hz)?\s*", text.lower()):
-        frequency_hz = round(float(match[1]) * HZ_PER_UNIT[parse_unit(match[2] or "") or "Hz"], 3)
-        # A bare 13 or 13000 is not meant as hertz.
-        if math.isfinite(frequency_hz) and frequency_hz >= (1 if match[2] else 1e6):
-            return frequency_hz
-    raise UsageError(f"--frequency takes a number with its unit, such as 13GHz or 13.5e9Hz; not '{text}'.")
-
-
 def _from_config(path: Path, names: tuple[str, ...]) -> tuple[list["Antenna"], "Site", list[str]]:
     """What the campaign's configuration, if there is one, says of the antennas and the range."""
     from polrange.analysis.inputs import Antenna, Site
@@ -181,7 +166,7 @@ def _from_config(path: Path, names: tuple[str, ...]) -> tuple[list["Antenna"], "
     if by_default and not path.exists():
         return [Antenna(name) for name in names], Site(), []
 
-    from polrange.cli.import_config import load_antennas_and_site
+    from polrange.config import load_antennas_and_site
 
     antennas, site = load_antennas_and_site(path)
     warnings = [

@@ -1,8 +1,13 @@
 """Options that several commands share."""
 
+import csv
+import math
+import re
 from pathlib import Path
 
 import click
+
+from polrange.errors import UsageError
 
 config_option = click.option(
     "--config",
@@ -38,11 +43,26 @@ gate_option = click.option(
 
 
 def split_names(text: str, option: str, count: int) -> tuple[str, ...]:
-    """The `count` different antenna names in "A,B,C"."""
-    names = tuple(name.strip() for name in text.split(","))
+    """The `count` different antenna names in "A,B,C". One that holds a comma is quoted, as in CSV."""
+    names = tuple(
+        name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    )
     if len(names) != count or len(set(names)) != count or not all(names):
         example = ",".join("ABC"[:count])
         raise click.BadParameter(
             f"give {count} different antenna names, such as {example}; not '{text}'.", param_hint=option
         )
     return names
+
+
+def parse_frequency_hz(text: str | None) -> float | None:
+    from polrange.storage.tables.headings import HZ_PER_UNIT, parse_unit
+
+    if text is None:
+        return None
+    if match := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)\s*([kmgt]?hz)?\s*", text.lower()):
+        frequency_hz = round(float(match[1]) * HZ_PER_UNIT[parse_unit(match[2] or "") or "Hz"], 3)
+        # A bare 13 or 13000 is not meant as hertz.
+        if math.isfinite(frequency_hz) and frequency_hz >= (1 if match[2] else 1e6):
+            return frequency_hz
+    raise UsageError(f"--frequency takes a number with its unit, such as 13GHz or 13.5e9Hz; not '{text}'.")

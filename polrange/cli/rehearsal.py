@@ -1,7 +1,6 @@
 """A campaign's instruments as emulators, and the configuration with which to rehearse on them."""
 
 import json
-import tomllib
 from collections.abc import Iterator, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from polrange.config import FILE_NAME, Config, load_config
 from polrange.errors import UsageError
-from polrange.textfile import read_text
+from polrange.textfile import read_text, read_toml
 from polrange_drivers import registry
 from polrange_drivers.bench import RealClock
 from polrange_drivers.settings import AxisSettings, ReceiverSettings
@@ -26,7 +25,7 @@ class Rehearsal:
     def __init__(self, config_path: Path, server: Server) -> None:
         self.config = config = load_config(config_path)
         self._config_path = config_path
-        self._tables = tomllib.loads(read_text(config_path))
+        self._tables = read_toml(config_path)
         self.stand_ins: dict[str, str] = {}
         """The drivers that have no emulator, by section."""
         self.instruments: dict[str, Any] = {}

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import click
 
-from polrange.cli.import_ import _frequency_hz
-from polrange.cli.solve_options import _assignments, run_solve, solve_options
+from polrange.cli.options import parse_frequency_hz
+from polrange.cli.solve_options import parse_tilts_deg, run_solve, solve_options
 from polrange.errors import UsageError
 
 _Item = TypeVar("_Item")
@@ -52,7 +52,7 @@ def command(
         raise UsageError(f"The report is a web page, so -o needs a name that ends in .html, not {output}.")
     if plot_format and not plots_folder:
         raise UsageError("--plot-format needs --plots DIR, the folder to save the plots in.")
-    frequency_hz = _frequency_hz(frequency)
+    frequency_hz = parse_frequency_hz(frequency)
 
     from polrange.presentation.report.content import build_report
     from polrange.presentation.report.files import write_report
@@ -64,9 +64,7 @@ def command(
         inputs,
         solution,
         frequency_hz=frequency_hz,
-        tilts_deg=_assignments(
-            options["tilts"], "--tilt", "1=90", lambda text: float(text.replace(",", "."))
-        ),
+        tilts_deg=parse_tilts_deg(options["tilts"]),
         known=options["known"],
         options=_in_words(options),
         list_every_set=all_sets,

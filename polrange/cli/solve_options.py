@@ -59,10 +59,14 @@ def run_solve(
     from polrange.api import read_inputs, solve_inputs
 
     members = [split_names(text, "--set", 3) for text in sets]
-    tilts_deg = _assignments(tilts, "--tilt", "1=90", lambda text: float(text.replace(",", ".")))
+    tilts_deg = parse_tilts_deg(tilts)
     expected = _assignments(senses, "--sense", "2=right", str.lower)
     inputs = read_inputs(paths, gate_ns)
     return inputs, solve_inputs(inputs, members, all_sets, tilts_deg, expected, known)
+
+
+def parse_tilts_deg(texts: tuple[str, ...]) -> dict[str, float]:
+    return _assignments(texts, "--tilt", "1=90", lambda text: float(text.replace(",", ".")))
 
 
 def _assignments(
