@@ -174,6 +174,9 @@ def reduce_files(paths: Sequence[Path], gate_ns: float | None) -> tuple[list[Red
             if scan.finished or (scan is scans[-1] and not reduced):
                 raise
             warnings.append(f"{error} It is left out.")
+    simulated = [str(scan.path) for scan in scans if scan.simulated]
+    if simulated and any("instruments" in scan.header.provenance and not scan.simulated for scan in scans):
+        warnings.append(f"Simulated scans are mixed with real ones: {', '.join(simulated)}. Leave them out.")
     # Scans of one sweep share their band edges, which are worth one warning.
     for low_hz, high_hz in dict.fromkeys(
         tuple(one.frequency_hz[~one.reduction.gated.band_edge][[0, -1]])
@@ -182,7 +185,8 @@ def reduce_files(paths: Sequence[Path], gate_ns: float | None) -> tuple[list[Red
     ):
         warnings.append(
             f"Gated results are less certain at the band edges, below {describe_hz(low_hz)} and above "
-            f"{describe_hz(high_hz)}; their uncertainties allow for it."
+            f"{describe_hz(high_hz)}; their uncertainties allow for it. The gate also removes any fast "
+            "ripple of the antennas' own, which they do not."
         )
     return reduced, warnings
 
@@ -251,6 +255,8 @@ def _scan_warnings(scan: Scan, reduction: Reduction) -> list[str]:
     warnings += scan_checks.fault_warnings(reduction.diagnosis, frequency_hz)
     warnings += scan_checks.conjugate_phase_warning(frequency_hz, reduction.signal, header.site.distance_m)
     warnings += scan_checks.ripple_warning(frequency_hz, reduction.signal, reduction.variances)
+    if reduction.gated:
+        warnings += scan_checks.smoothing_warning(frequency_hz, reduction.gated, reduction.fit)
     aperture_m = max(antenna.aperture_m or 0 for antenna in (header.transmit, header.receive))
     warnings += scan_checks.far_field_warning(frequency_hz, header.site.distance_m, aperture_m)
     return warnings

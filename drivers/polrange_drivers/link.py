@@ -199,9 +199,11 @@ class Link:
 
     def garbled(self, reply: str | bytes, expected: str) -> LinkError:
         """The error to raise for a reply to the last command that makes no sense."""
-        return LinkError(
+        error = LinkError(
             f"{self.name} answered {shown(self._command)} with {shown(reply)}, not {expected}. {self._remedy}"
         )
+        error.answered = True
+        return error
 
     def wrong_instrument(self, reply: str | bytes) -> InstrumentError:
         baud_rate = ", `baud_rate`" if serial_port(self.settings.resource) else ""

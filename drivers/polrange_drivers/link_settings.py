@@ -35,7 +35,7 @@ def canonical(resource: str) -> str:
     """One spelling for the names of one connection."""
     if port := serial_port(resource):
         return port if "/" in port else port.upper()
-    name = re.sub(r"^([A-Z]+)0?::", r"\1::", resource.upper())
+    name = re.sub(r"^([A-Z]+)0?::", r"\1::", resource.upper()).replace("::LOCALHOST::", "::127.0.0.1::")
     return name.removesuffix("::INSTR").removesuffix("::INST0")
 
 

@@ -22,6 +22,9 @@ class InstrumentError(Exception):
 class LinkError(InstrumentError):
     """A time-out, a dropped link or a garbled reply: worth `recover()` and another try."""
 
+    answered: bool = False
+    """True if a reply came in time, so that the instrument cannot have been off meanwhile."""
+
 
 class MotionFault(InstrumentError):
     """A stall, limit switch, controller reset or impossible position. Never cleared automatically."""

@@ -49,10 +49,26 @@ class Agenda:
     request: Request
     finished: list[Scan]
     jobs: list[Job]
-    latest: Scan | None
-    """The scan that was last worked on, whose antennas are the likeliest to be mounted."""
+    acquired: list[Scan]
+    """All that `acquire` has made in the folder, oldest first."""
+    named_pair: Pair | None
+    """The one pair that was asked for, which the operator is then taken to have mounted."""
     resuming: bool
     warnings: list[str]
+
+    @property
+    def latest(self) -> Scan | None:
+        """The scan that was last worked on, whose antennas are the likeliest to be mounted."""
+        return self.acquired[-1] if self.acquired else None
+
+    def check_not_mixed(self, simulated: bool) -> None:
+        for scan in self.acquired:
+            if scan.simulated != simulated:
+                kinds = ("real", "simulated") if simulated else ("simulated", "real")
+                raise UsageError(
+                    f"{scan.path} holds {kinds[0]} data, and the instruments are now {kinds[1]}. "
+                    "Use a new folder, so that the two are never solved together."
+                )
 
 
 def draw_up(
@@ -61,10 +77,11 @@ def draw_up(
     """Unfinished scans come first among the jobs; whether they may be continued is for the caller to say."""
     scans, unreadable = _scans_in(folder)
     acquired = [scan for scan in scans if Request.of(scan)]
-    _check_not_mixed(config, acquired)
+    named_pair = request.pair
     if resume:
         request = _with_stored(request, acquired)
-    wanted = wanted_pairs(config.antennas, request.pair, request.antennas)
+    named_pair = named_pair or request.pair
+    wanted = wanted_pairs(config.antennas, named_pair, request.antennas)
     if repeat:
         free = (n for n in count(1) if not any(_scans_for(ways, scans, n) for ways in wanted))
         request = replace(request, repetition=next(free))
@@ -93,11 +110,15 @@ def draw_up(
         for scan in scans
         if not scan.finished and scan.path not in [job.path for job in jobs]
     ]
-    if not request.pair:
+    if not named_pair:
         warnings += _solve_warnings(config, scans, jobs)
     elif not any(antenna.approximate_tilt_deg is not None for antenna in config.antennas.values()):
-        warnings.append(_no_hint(request.pair))
-    return Agenda(request, finished, jobs, latest, resume, warnings)
+        warnings.append(_no_hint(named_pair))
+    if simulated := [scan.path.name for scan in finished if scan.simulated and not is_simulated(config)]:
+        warnings.append(
+            f"Simulated, and counted as measured: {', '.join(simulated)}. For real work, use a new folder."
+        )
+    return Agenda(request, finished, jobs, acquired, named_pair, resume, warnings)
 
 
 def is_simulated(config: Config) -> bool:
@@ -115,28 +136,28 @@ def _scans_in(folder: Path) -> tuple[list[Scan], dict[Path, str]]:
     return scans, unreadable
 
 
-def _check_not_mixed(config: Config, acquired: list[Scan]) -> None:
-    for scan in acquired:
-        if (scan.header.provenance.get("simulated") == "true") != is_simulated(config):
-            kinds = ("real", "simulated") if is_simulated(config) else ("simulated", "real")
-            raise UsageError(
-                f"{scan.path} holds {kinds[0]} data, and the receiver is now {kinds[1]}. "
-                "Use a new folder, so that the two are never solved together."
-            )
-
-
 def _with_stored(given: Request, acquired: list[Scan]) -> Request:
-    """Fill in what the command line leaves out from the run that is being resumed."""
+    """The run that is being resumed, with what the command line changes. Its --pair may be one step of it."""
     chosen = set(given.pair or given.antennas or ())
-    related = [scan for scan in acquired if not chosen or chosen >= set(_pair(scan))]
+    within = [scan for scan in acquired if not chosen or chosen >= set(_pair(scan))]
+    related = [scan for scan in within if not scan.finished] or [
+        scan for scan in acquired if scan.path in [one.path for one in within] or _covers(scan, chosen)
+    ]
     if not related:
         if not chosen:
             raise UsageError("There is no scan here to resume. Run `polrange acquire` without --resume.")
         return given
-    stored = Request.of(([scan for scan in related if not scan.finished] or related)[-1])
+    stored = Request.of(related[-1])
     assert stored
     options = replace(stored.options, **{key: value for key, value in asdict(given.options).items() if value})
-    return replace(given if chosen else stored, options=options, repetition=stored.repetition)
+    whole = stored if not given.antennas and _covers(related[-1], chosen) else given
+    return replace(whole, options=options, repetition=stored.repetition)
+
+
+def _covers(scan: Scan, names: set[str]) -> bool:
+    """True if the run that made this scan was to measure these antennas with each other."""
+    stored = Request.of(scan)
+    return stored is not None and names <= set(stored.pair or stored.antennas or names)
 
 
 def _scans_for(ways: list[Pair], scans: list[Scan], repetition: int) -> list[Scan]:

@@ -6,7 +6,7 @@ Angles here are the controller's readings; `travel` converts them to rolls.
 import math
 
 from polrange.acquisition.guard import Guard
-from polrange.acquisition.motion import Move, Readback
+from polrange.acquisition.motion import Move, Readback, check_on_the_way
 from polrange.acquisition.travel import Travel
 from polrange.errors import PolrangeError
 from polrange_drivers.protocols import LinkError, MotionFault, Positioner
@@ -134,8 +134,15 @@ class Axis:
         return move.arrived(second) and steady
 
     def _send(self, target_deg: float, speed_deg_s: float) -> None:
-        positioner = self.positioner
-        self._guard.attempt(lambda: positioner.start_move(target_deg, speed_deg_s), positioner.recover)
+        assert self._latest
+        start_deg = self._latest.position_deg
+
+        def recover() -> None:
+            # If the controller has restarted with another zero, the same target may lie past a limit.
+            self.positioner.recover()
+            check_on_the_way(self.travel, start_deg, self._ask_position().position_deg, target_deg)
+
+        self._guard.attempt(lambda: self.positioner.start_move(target_deg, speed_deg_s), recover)
 
     def _ask_position(self) -> Readback:
         clock = self._guard.clock

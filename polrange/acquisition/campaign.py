@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
-
 from polrange.acquisition.agenda import Agenda, Job, is_simulated
 from polrange.acquisition.header import check_same_scan, new_header
 from polrange.acquisition.mounting import Mounted, Mounting, instructions, remount
@@ -17,11 +15,12 @@ from polrange.acquisition.operator import Operator
 from polrange.acquisition.pairs import Pair
 from polrange.acquisition.precheck import check_places, judge_spots
 from polrange.acquisition.recorder import Recorder, point_members
-from polrange.acquisition.resume import measure_gain
+from polrange.acquisition.resume import describe_gain, measure_gain
 from polrange.acquisition.route import Grid, choose_grid, cycle_s, lay_route, scan_speed_deg_s
 from polrange.acquisition.scan import scan_pair
 from polrange.acquisition.spots import read_spots
 from polrange.acquisition.station import Station, stopping_on_error
+from polrange.api import reduce
 from polrange.config import Config
 from polrange.errors import Interrupted, PolrangeError, UsageError
 from polrange.storage.scan_file import Scan, load_scan
@@ -140,20 +139,27 @@ class Campaign:
         """With nobody to ask, a real range must be known to hold the right antennas."""
         if self._operator.prompts or self._config.drivers == {"simulator"}:
             return True
-        agenda = self._agenda
-        return not self.measured and bool(job.unfinished or agenda.request.pair or not agenda.finished)
+        may_be_mounted = self._mounted is None or self._mounted.pair == job.pair
+        return not self.measured and bool(job.unfinished or self._agenda.named_pair or may_be_mounted)
 
     def _next_step(self, job: Job) -> str:
         before = self._mounted.pair if self._mounted else None
+        # --resume can carry on only a run that has left a file.
+        resume = " --resume" if self.measured or self._agenda.resuming or self._agenda.finished else ""
+        how = (
+            f"Then run `polrange acquire{resume} --pair {','.join(job.pair)} --yes`, or "
+            f"{'`polrange acquire --resume`' if resume else 'this command without --yes'} in a terminal."
+        )
         return (
-            f"The next pair needs a remount, which --yes cannot wait for. "
-            f"{instructions(self._config.antennas, before, job.pair)} Then run `polrange acquire --resume`, "
-            f"or add --pair {','.join(job.pair)} --yes to that."
+            "The next pair needs a remount, which --yes cannot wait for. "
+            f"{instructions(self._config.antennas, before, job.pair)} {how}"
         )
 
     def _measure(self, job: Job) -> None:
         self._operator.tell(f"{job.path.name}: '{job.pair[0]}' transmits to '{job.pair[1]}'.")
+        outages = self._station.guard.outages
         recorder, speed_deg_s = self._reopen(job.unfinished) if job.unfinished else self._begin(job)
+        recorder.checked_outages = outages
         if speed_deg_s < self._station.axes[recorder.grid.scan_axis].settings.speed_deg_s:
             self._operator.tell(
                 f"The scan is slowed to {speed_deg_s:.3g} deg/s, so that the readings keep up."
@@ -161,7 +167,14 @@ class Campaign:
         ending = scan_pair(self._station, recorder, speed_deg_s, self._operator)
         self._close_file(Outcome.COMPLETE, ending)
         self._operator.tell(f"Done: {ending}.")
-        self.measured.append(Measured.of(load_scan(job.path)))
+        self.measured.append(Measured.of(scan := load_scan(job.path)))
+        # A fault is cheapest to mend while these antennas are still mounted.
+        try:
+            findings = reduce(scan).warnings
+        except PolrangeError as error:
+            findings = [str(error)]
+        for finding in findings:
+            self._operator.warn(finding)
 
     def _begin(self, job: Job) -> tuple[Recorder, float]:
         config, station, grid = self._config, self._station, self._grid
@@ -200,12 +213,7 @@ class Campaign:
         times_s = scan.point_members["time_s"][writer.done]
         earlier_s = float(times_s.max()) + station.sweep.duration_s / 2 if times_s.size else 0.0
         writer.record_resume(earlier_s, gain)
-        middle = gain[gain.size // 2]
-        finding = (
-            f"{writer.done.sum():,} points are saved. New readings are corrected by "
-            f"{20 * np.log10(abs(middle)):+.3f} dB and {np.degrees(np.angle(middle)):+.2f} deg"
-            f"{' at mid-band' if gain.size > 1 else ''}."
-        )
+        finding = f"{writer.done.sum():,} points are saved. {describe_gain(gain)}"
         writer.log("resume", finding)
         self._operator.tell(finding)
         # A reading delay cancels only between passes at one speed.
@@ -277,5 +285,5 @@ class Campaign:
             self._operator.tell("To carry on, run `polrange acquire --resume`.")
         else:
             self._operator.tell(
-                "No scan was begun. To carry on, run the same command again; --resume may be added."
+                "No scan was begun, so there is nothing to --resume: run the same command again."
             )

@@ -20,12 +20,15 @@ _TRIES_TO_KEEP_UP = 5
 
 
 def turn_through(station: Station, whole: Pass, recorder: Recorder, speed_deg_s: float) -> None:
-    """Read the missing points of a pass on the move. After a hitch, back up and take a new run."""
+    """Read the missing points of a pass on the move. After a hitch, back up and take a new run.
+
+    Returns early after an outage.
+    """
     grid = recorder.grid
     travel = station.axes[grid.scan_axis].travel
     least_deg, _ = run_ups_deg(speed_deg_s, station.sweep.duration_s)
-    short_runs = 0
-    while (left := recorder.missing(whole)).columns.size:
+    short_runs, outages = 0, station.guard.outages
+    while station.guard.outages == outages and (left := recorder.missing(whole)).columns.size:
         room_deg = np.minimum(left.readings_deg - travel.lowest_deg, travel.highest_deg - left.readings_deg)
         free = room_deg >= least_deg - 1e-9
         recorded = 0
@@ -38,7 +41,7 @@ def turn_through(station: Station, whole: Pass, recorder: Recorder, speed_deg_s:
                 f"The readings cannot keep up with {travel.name}. Lower its speed (speed_deg_s under "
                 f"[{travel.name}], or on its controller), or scan without --continuous."
             )
-        if not recorded:
+        if not recorded and station.guard.outages == outages:
             # Next to a limit there is no room to get up to speed, so such a point is read at rest.
             step_through(station, left.part(slice(1)), recorder)
 
@@ -57,6 +60,7 @@ class _Run:
         run_up_deg = run_ups_deg(speed_deg_s, station.sweep.duration_s)[1] + 2 * axis.poll_s * speed_deg_s
         ends_deg = points.readings_deg[[0, -1]] + points.direction * run_up_deg * np.array([-1, 1])
         start_deg, end_deg = np.clip(ends_deg, axis.travel.lowest_deg, axis.travel.highest_deg).tolist()
+        self._outages = station.guard.outages
         self._step_axis.move_to(points.row_reading_deg)
         axis.move_to(start_deg)
         self._row_roll_deg = self._step_axis.travel.roll_deg(self._step_axis.resting_position_deg())
@@ -82,7 +86,8 @@ class _Run:
     @property
     def _undisturbed(self) -> bool:
         """A retry leaves a gap in the track, and may have cost the command to move."""
-        return self._station.guard.retries == self._retries
+        guard = self._station.guard
+        return (guard.retries, guard.outages) == (self._retries, self._outages)
 
     def _read_at(self, column: int, position_deg: float) -> bool:
         station, track = self._station, self._track

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from polrange.acquisition.agenda import Agenda, is_simulated
+from polrange.acquisition.agenda import Agenda, Request, is_simulated
 from polrange.acquisition.pairs import Pair, changes
 from polrange.acquisition.precheck import check_places
 from polrange.acquisition.route import (
@@ -23,6 +23,7 @@ from polrange.acquisition.spots import repeats_at_a_spot
 from polrange.acquisition.travel import Travel
 from polrange.analysis.arrays import Floats
 from polrange.config import Config
+from polrange.storage.scan_file import Scan
 
 _ASSUMED_STOP_S = 0.3
 _ASSUMED_BANDWIDTH_HZ = 1000
@@ -66,11 +67,22 @@ def make_plan(config: Config, agenda: Agenda) -> Plan:
     mounted = (agenda.latest.transmit, agenda.latest.receive) if agenda.latest else None
     for job in agenda.jobs:
         mount = [name for _, name, action in changes(config.antennas, mounted, job.pair) if action == "mount"]
-        share = 1 - float(job.unfinished.done.mean()) if job.unfinished else 1
-        left = Estimate(round(share * whole.points), share * whole.range_time_s, whole.setup_time_s)
+        left = _rest_of(config, job.unfinished) if job.unfinished else whole
         steps.append(Step(job.pair, job.path, "unfinished" if job.unfinished else "new", mount, left))
         mounted = job.pair
     return Plan(grid, levels, steps)
+
+
+def _rest_of(config: Config, scan: Scan) -> Estimate:
+    """A resume keeps the scan's own grid and options."""
+    stored, done = scan.header.provenance, int(scan.done.sum())
+    options = (Request.of(scan) or Request()).options
+    scan_axis = stored.get("scan_axis", "phi")
+    columns, rows = scan.done.shape[:: 1 if scan_axis == "phi" else -1]
+    grid = Grid(scan_axis, columns, rows, options.continuous, options.target_deg)
+    levels = _estimate_levels(config, grid)[_expected_level(config, grid) :]
+    whole = next(level for level in levels if level.points >= done)
+    return Estimate(whole.points - done, whole.range_time_s * (1 - done / whole.points), whole.setup_time_s)
 
 
 def expected_reading_s(config: Config) -> float:

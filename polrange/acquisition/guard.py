@@ -21,6 +21,8 @@ class Guard:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.retries = 0
+        self.outages = 0
+        """The retries before which an instrument may have restarted."""
         self.on_retry: Callable[[str], None] = lambda text: None
         self._stop_requested = False
         self._at_once = False
@@ -46,6 +48,7 @@ class Guard:
             failure = error
         for pause_s in _PAUSES_BEFORE_RETRY_S:
             self.retries += 1
+            self.outages += not failure.answered
             self.on_retry(str(failure))
             self.wait(pause_s)
             try:

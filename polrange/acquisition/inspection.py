@@ -17,8 +17,8 @@ def describe_axis(axis: Axis, warn: Callable[[str], None]) -> list[str]:
     if settings.driver == "manual":
         return [axis.positioner.identity, "its position is not known until it is first turned"]
     low_deg, high_deg = settings.limits_deg
-    if not low_deg - settings.tolerance_deg <= now.position_deg <= high_deg + settings.tolerance_deg:
-        warn(f"{travel.name} stands outside its limits_deg. Check its zero and the cables before moving it.")
+    if problem := travel.outside_limits(now.position_deg):
+        warn(problem)
     return [
         axis.positioner.identity,
         f"roll {travel.roll_deg(now.position_deg):z.2f} deg, reading {now.position_deg:z.2f} "

@@ -25,6 +25,16 @@ class Readback(NamedTuple):
         return (self.asked_s + self.answered_s) / 2
 
 
+def check_on_the_way(travel: Travel, start_deg: float, position_deg: float, target_deg: float) -> None:
+    low_deg, high_deg = sorted((start_deg, target_deg))
+    slack_deg = max(3 * travel.settings.tolerance_deg, _LEAST_SLACK_DEG)
+    if not low_deg - slack_deg <= position_deg <= high_deg + slack_deg:
+        raise MotionFault(
+            f"{travel.name} jumped from {start_deg:.2f} to {position_deg:.2f} while its link was down. Check "
+            "whether its controller was reset, and check the zero."
+        )
+
+
 class Move:
     """Raises MotionFault once the read-backs show a jump, a runaway, a stall or a missed deadline."""
 

@@ -22,7 +22,10 @@ class Recorder:
         self.grid = grid
         self.on_point: Callable[[], None] = lambda: None
         self._earlier_s = earlier_s
-        self._gain = gain
+        self.gain = gain
+        self.checked_outages = 0
+        """The guard's count when the range was last seen to match the file."""
+        self.latest_s = earlier_s
         self._members = point_members(grid)
         self._origin_s: float | None = None
 
@@ -40,7 +43,8 @@ class Recorder:
         time_s = (reading.started_s + reading.finished_s) / 2 - self._origin_s
         self.writer.write_point(
             (column, row) if self.grid.scan_axis == "phi" else (row, column),
-            reading.voltage if self._gain is None else reading.voltage * self._gain,
+            reading.voltage if self.gain is None else reading.voltage * self.gain,
             dict(zip(self._members, (*rolls_deg, time_s, travel_deg), strict=False)),
         )
+        self.latest_s = time_s + (reading.finished_s - reading.started_s) / 2
         self.on_point()

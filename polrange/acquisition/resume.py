@@ -4,18 +4,21 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from polrange.acquisition.operator import Operator
 from polrange.acquisition.precheck import check_places
+from polrange.acquisition.recorder import Recorder
 from polrange.acquisition.route import Grid
 from polrange.acquisition.spots import Spots, harmonics, power, read_spots
 from polrange.acquisition.station import Station
 from polrange.acquisition.travel import Travel
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.errors import PolrangeError
-from polrange.storage.scan_file import Scan
+from polrange.storage.scan_file import Scan, load_scan
 from polrange.storage.scan_writer import ScanWriter
 
 _RECENT_POINTS = 5
 _SIGMAS = 5
+_HARMLESS_GAIN_CHANGE = 0.003
 _HARMLESS_ROLL_DEG = 0.02
 # Saved points may have been read on the move, or reached from the other side.
 _RECENT_ALLOWANCE_DEG = 1.0
@@ -42,16 +45,49 @@ def measure_gain(
             "within tolerance_deg, so the scan goes on, but tilts may be off by half as much."
         )
 
+    return (
+        _gain_at_recent_points(station, scan, writer, grid, recent)
+        if (recent := _recent_points(scan))
+        else gain
+    )
+
+
+def check_after_outage(station: Station, recorder: Recorder, operator: Operator) -> None:
+    """An instrument that was out of reach may have restarted, with another gain or another zero."""
+    writer, grid = recorder.writer, recorder.grid
+    scan = load_scan(writer.path)
+    operator.tell("Reading saved points again, in case an instrument has restarted.")
     if recent := _recent_points(scan):
-        saved_rolls_deg = np.array([_rolls_deg(scan, point) for point in recent])
-        saved = np.array([writer.read_point(point) for point in recent])
-        spots = read_spots(station, [_place(scan, point, travels) for point in recent], grid.scan_axis)
-        saved = _at_mid_reading(scan, recent, saved, saved_rolls_deg, grid)
-        allowance_deg = tolerance_deg + _RECENT_ALLOWANCE_DEG
-        if grid.continuous:
-            allowance_deg += 0.1 * travels[grid.scan_axis].settings.speed_deg_s
-        gain, _ = _compare(scan, saved_rolls_deg, saved, spots, 1, allowance_deg)
-    return gain
+        gain = _gain_at_recent_points(station, scan, writer, grid, recent)
+    else:
+        gain = measure_gain(station, scan, writer, grid, operator.warn)
+    if power(gain / (1 if recorder.gain is None else recorder.gain) - 1) > _HARMLESS_GAIN_CHANGE**2:
+        recorder.gain = gain
+        writer.record_resume(recorder.latest_s, gain)
+        writer.log("resume", describe_gain(gain))
+        operator.tell(describe_gain(gain))
+
+
+def describe_gain(gain: Complexes) -> str:
+    middle = gain[gain.size // 2]
+    return (
+        f"New readings are corrected by {20 * np.log10(abs(middle)):+.3f} dB and "
+        f"{np.degrees(np.angle(middle)):+.2f} deg{' at mid-band' if gain.size > 1 else ''}."
+    )
+
+
+def _gain_at_recent_points(
+    station: Station, scan: Scan, writer: ScanWriter, grid: Grid, recent: list[tuple[int, int]]
+) -> Complexes:
+    travels = {name: axis.travel for name, axis in station.axes.items()}
+    saved_rolls_deg = np.array([_rolls_deg(scan, point) for point in recent])
+    saved = np.array([writer.read_point(point) for point in recent])
+    spots = read_spots(station, [_place(scan, point, travels) for point in recent], grid.scan_axis)
+    saved = _at_mid_reading(scan, recent, saved, saved_rolls_deg, grid)
+    allowance_deg = max(travel.settings.tolerance_deg for travel in travels.values()) + _RECENT_ALLOWANCE_DEG
+    if grid.continuous:
+        allowance_deg += 0.1 * travels[grid.scan_axis].settings.speed_deg_s
+    return _compare(scan, saved_rolls_deg, saved, spots, 1, allowance_deg)[0]
 
 
 def _compare(

@@ -5,15 +5,18 @@ import numpy as np
 from polrange.acquisition.continuous import turn_through
 from polrange.acquisition.operator import Operator
 from polrange.acquisition.recorder import Recorder
-from polrange.acquisition.route import lay_route, run_ups_deg
+from polrange.acquisition.resume import check_after_outage
+from polrange.acquisition.route import Pass, lay_route, run_ups_deg
 from polrange.acquisition.station import Station
 from polrange.acquisition.stepped import step_through
 from polrange.analysis.reduction import reduce_samples
 from polrange.errors import PolrangeError
 from polrange.storage.scan_file import load_scan
+from polrange_drivers.protocols import InstrumentError
 
 # With fewer degrees of freedom the estimate of the noise is itself more than a tenth off.
 _LEAST_NOISE_DOF = 40
+_MOST_FRUITLESS_TRIES = 8
 
 
 def scan_pair(station: Station, recorder: Recorder, speed_deg_s: float, operator: Operator) -> str:
@@ -29,10 +32,7 @@ def scan_pair(station: Station, recorder: Recorder, speed_deg_s: float, operator
         label = f"{writer.path.name} {columns} x {rows}"
         with operator.progress(label, int(writer.done.sum()), columns * rows) as recorder.on_point:
             for whole in level:
-                if grid.continuous:
-                    turn_through(station, whole, recorder, speed_deg_s)
-                elif (left := recorder.missing(whole)).columns.size:
-                    step_through(station, left, recorder)
+                _take_pass(station, whole, recorder, speed_deg_s, operator)
         # A resumed file may be partway into a finer level, and must end on an even grid.
         if grid.target_deg is None or (number + 1 < len(route) and writer.done.sum() > columns * rows):
             continue
@@ -46,6 +46,26 @@ def scan_pair(station: Station, recorder: Recorder, speed_deg_s: float, operator
         "To do better, use a finer grid, more power or more averaging."
     )
     return f"{reached}, short of the target of {grid.target_deg:g} deg"
+
+
+def _take_pass(
+    station: Station, whole: Pass, recorder: Recorder, speed_deg_s: float, operator: Operator
+) -> None:
+    fruitless = 0
+    while (left := recorder.missing(whole)).columns.size:
+        if station.guard.outages > recorder.checked_outages:
+            check_after_outage(station, recorder, operator)
+            recorder.checked_outages = station.guard.outages
+        if recorder.grid.continuous:
+            turn_through(station, whole, recorder, speed_deg_s)
+        else:
+            step_through(station, left, recorder)
+        fruitless = fruitless + 1 if recorder.missing(whole).columns.size == left.columns.size else 0
+        if fruitless == _MOST_FRUITLESS_TRIES:
+            raise InstrumentError(
+                "A link fails too often for any point to be measured; the file's log names it. Check its "
+                "cable."
+            )
 
 
 def _random_uncertainty(recorder: Recorder) -> tuple[float, str]:

@@ -9,6 +9,7 @@ import numpy as np
 from polrange.acquisition.axis import Axis
 from polrange.acquisition.guard import Guard
 from polrange.analysis.arrays import Floats
+from polrange.storage.scan_file import EMULATED
 from polrange_drivers.protocols import LinkError, Reading, Receiver, Sweep
 
 
@@ -22,6 +23,11 @@ class Station:
         self.clock = guard.clock
         configure = partial(receiver.configure, frequencies_hz.astype(np.float64))
         self.sweep: Sweep = guard.attempt(configure, receiver.recover)
+
+    @property
+    def is_emulated(self) -> bool:
+        identities = [self.receiver.identity, *(axis.positioner.identity for axis in self.axes.values())]
+        return any(EMULATED in identity for identity in identities)
 
     def read(self) -> Reading:
         self.guard.check()

@@ -6,10 +6,15 @@ from polrange.acquisition.station import Station
 
 
 def step_through(station: Station, points: Pass, recorder: Recorder) -> None:
+    """Returns early after an outage."""
+    outages = station.guard.outages
     station.axes[recorder.grid.step_axis].move_to(points.row_reading_deg)
     scan_axis = station.axes[recorder.grid.scan_axis]
     for column, reading_deg in zip(points.columns.tolist(), points.readings_deg.tolist(), strict=True):
         scan_axis.move_to(reading_deg)
         reading = station.read()
         # Read back afterwards, which also shows that both axes stood still.
-        recorder.record(points.row, column, reading, station.rolls_deg())
+        rolls_deg = station.rolls_deg()
+        if station.guard.outages > outages:
+            return
+        recorder.record(points.row, column, reading, rolls_deg)

@@ -43,6 +43,13 @@ class Travel:
     def roll_deg(self, reading_deg: float) -> float:
         return self.sign * (reading_deg - self.zero_deg)
 
+    def outside_limits(self, reading_deg: float) -> str | None:
+        """A warning, if the axis stands where no command could have sent it."""
+        low_deg, high_deg = self.settings.limits_deg
+        if low_deg - self.settings.tolerance_deg <= reading_deg <= high_deg + self.settings.tolerance_deg:
+            return None
+        return f"{self.name} reads {reading_deg:.2f}, outside {self._limits}. Check its zero and the cables."
+
     def reading_deg(self, roll_deg: float) -> float:
         """The reading for this roll, moved by whole turns only if the limits call for it."""
         wanted_deg = self.zero_deg + self.sign * roll_deg
@@ -69,8 +76,9 @@ class Travel:
                 readings_deg = np.clip(self.zero_deg + steps * step_deg, self.lowest_deg, self.highest_deg)
                 return readings_deg, self.sign * steps % count
         raise UsageError(
-            f"A turn of {self.name} in steps of {step_deg:g} deg does not fit within {self._limits}. "
-            "Widen the limits if the cables allow it, or use a coarser step."
+            f"A turn of {self.name} in steps of {step_deg:g} deg does not fit within {self._limits}. It "
+            f"needs {360 - step_deg:g} deg of travel, and up to a step more to line up with zero_deg. Widen "
+            "the limits if the cables allow it."
         )
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from polrange.analysis.arrays import Floats
 from polrange.analysis.frequencies import describe_frequencies
 from polrange.analysis.graph import Tree, natural_order
+from polrange.analysis.inputs import Standard
 from polrange.analysis.network import Network
 from polrange.analysis.observations import Observations
 from polrange.analysis.polarization import NEAR_CIRCULAR_DB, axial_ratio_db
@@ -84,10 +85,23 @@ def near_circular_warnings(
         for name, one in weak.items()
     )
     where = f"Set {','.join(results[0].set)}: antenna" if results[0].set else "Antenna"
-    yield (
-        f"{where} {found} is nearly circular. It is measured well, but leaves {' and '.join(partners)} "
-        f"with wide intervals. {suggestion}"
-    )
+    finding = f"{where} {found} is nearly circular. It is measured well, but leaves"
+    if len(weak) > 1:
+        finding = f"{where}s {found} are nearly circular. They are measured well, but leave"
+    yield f"{finding} {' and '.join(partners)} with wide intervals. {suggestion}"
+
+
+def tiltless_standard_warnings(standards: Sequence[Standard], frequency_hz: Floats) -> Iterator[str]:
+    for standard in standards:
+        lacking_hz = standard.frequency_hz[np.isnan(standard.longitude_deg)]
+        lacking_hz = lacking_hz[
+            (lacking_hz > frequency_hz[0] * 0.999999) & (lacking_hz < frequency_hz[-1] * 1.000001)
+        ]
+        if lacking_hz.size:
+            yield (
+                f"The standard {standard.name} has no tilt at {describe_frequencies(lacking_hz)}, so it "
+                "gives none to the other antennas there."
+            )
 
 
 def sense_warnings(results: Sequence[Polarization], expected: Mapping[str, str]) -> Iterator[str]:

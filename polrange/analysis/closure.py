@@ -84,7 +84,7 @@ def _misfit_warning(suspects: list[str], part: int, size: float, frequency_hz: f
     amount += f" at {describe_hz(frequency_hz)}"
     cause = "levelling" if part else "stray signal and the cables"
     if len(suspects) == 1:
-        finding = f"{suspects[0]} does not fit the others, by {amount}. Check {cause}, and measure it again."
+        finding = f"{suspects[0]} does not fit the others, by {amount}. Check {cause}, and measure it again or leave it out."
     elif suspects:
         finding = (
             f"one of these does not fit, by {amount}, and the network cannot tell which: "
@@ -95,4 +95,4 @@ def _misfit_warning(suspects: list[str], part: int, size: float, frequency_hz: f
         finding = (
             f"the pairs scatter by {amount} beyond their uncertainties, and no one pair is to blame. {remedy}"
         )
-    return f"{finding[0].upper()}{finding[1:]} The intervals are widened to allow for it."
+    return f"{finding[0].upper()}{finding[1:]} All intervals are widened to allow for it."

@@ -9,6 +9,7 @@ from polrange.analysis.fit import HarmonicFit
 from polrange.analysis.harmonics import COMPRESSION, CROSS, LEAKAGE, SIGNAL, WOW_ORDERS, Term, wow_terms
 from polrange.analysis.periodic import unresolved_wow_power
 from polrange.analysis.polarization import DB_PER_NEPER
+from polrange.analysis.roll import RollErrors, find_roll_errors
 
 # Power over its own noise, beyond which a finding is not chance even in a long sweep.
 _SIGNIFICANT = 12.0
@@ -36,6 +37,7 @@ class Diagnosis:
     """The part that turns with neither axis, over the pattern's peak."""
     compression: Finding
     """Gain lost at the pattern's peak."""
+    roll: RollErrors
 
     @property
     def compression_share(self) -> Floats:
@@ -58,6 +60,7 @@ def diagnose(fit: HarmonicFit) -> Diagnosis:
         _stray_signal(fit),
         leakage,
         _compression(fit, peak_power),
+        find_roll_errors(fit),
     )
 
 

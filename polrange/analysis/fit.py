@@ -42,6 +42,8 @@ class HarmonicFit:
     noise_excess: Floats
     """Shape (2, frequencies): how much more the residual moves ln|M| and arg M than even noise would."""
     points: int
+    levelled_at: dict[str, float]
+    """As in the model."""
 
     @property
     def noise_dof(self) -> int:
@@ -121,7 +123,9 @@ def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: in
         unit_covariance[:2] @ spot_design.conj().T, coefficients[:2, tried], spot_residual(tried)
     )
     excess = np.stack([np.interp(np.arange(frequencies), tried, one) for one in excess])
-    return HarmonicFit(model.terms, coefficients, unit_covariance, aliases, noise_power, excess, points)
+    return HarmonicFit(
+        model.terms, coefficients, unit_covariance, aliases, noise_power, excess, points, model.levelled_at
+    )
 
 
 def _accumulate(

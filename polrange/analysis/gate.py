@@ -28,6 +28,8 @@ class Gated:
     error_variance: Floats
     """|error|² of ln M from echo let through and signal bent, mostly at the band edges."""
     band_edge: Mask
+    change: Floats
+    """|ln M| of what the gate took out."""
     delay_ns: float
     """Of the direct path, give or take a multiple of 1/step."""
 
@@ -77,7 +79,10 @@ def apply_gate(frequency_hz: Floats, signal: Complexes, noise_power: Floats, wid
     # A second pass bends the signal about as much as the first did. What is done to both alike cancels in M.
     let_through, bent = (np.subtract(*(error / kept)) for error in (echo_size * gate(echo), gate(kept)))
     error_variance = _ERROR_MARGIN**2 * (abs(let_through) ** 2 + abs(bent) ** 2)
-    return Gated(kept * gate.path(delay_ns), gate.noise(noise_power), error_variance, band_edge, delay_ns)
+    change = abs(np.subtract(*(removed / kept)))
+    return Gated(
+        kept * gate.path(delay_ns), gate.noise(noise_power), error_variance, band_edge, change, delay_ns
+    )
 
 
 def _check_sweep(frequency_hz: Floats, width_ns: float) -> None:

@@ -30,6 +30,7 @@ LEAKAGE = Term(0, 0)
 COMPRESSION = (Term(3, 3), Term(-3, -3))
 WOW_ORDERS = (1, -1, 2, -2, 3, -3)
 AXES = ("phi", "chi")
+APPROACH = "approach"
 
 # The least share of a term's power that the terms before it may leave unexplained. For the second
 # signal term, 0.05 is an arc of about 22 degrees.
@@ -58,6 +59,8 @@ class Model:
     samples: Samples
     terms: tuple[Term, ...]
     envelopes: dict[str, Floats]
+    levelled_at: dict[str, float]
+    """Each envelope's value when the antennas were levelled."""
 
     def design(self, points: slice | Indices) -> Complexes:
         """Each term at these points, shape (points, terms)."""
@@ -80,9 +83,9 @@ class Model:
 def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
     """The model, and for each harmonic left out of it, how much of it falls into each term."""
     count = samples.phi_deg.size
-    envelopes = _envelopes(samples)
+    envelopes, levelled_at = _envelopes(samples)
     terms = (*HARMONICS, *(Term(m, n, name) for name in envelopes for m, n, _ in SIGNAL))
-    gram = Model(samples, terms, envelopes).gram(np.arange(count)) / max(count, 1)
+    gram = Model(samples, terms, envelopes, levelled_at).gram(np.arange(count)) / max(count, 1)
     if count < 2 or 1 - abs(gram[0, 1]) ** 2 < _SIGNAL_INDEPENDENCE:
         raise TooFewSamples(
             f"its {count} point(s) cannot separate the two harmonics, because phi + chi hardly varies (apart "
@@ -110,25 +113,51 @@ def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
 
     into_kept = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])
     aliases = {term: into_kept[:, index] for index, term in enumerate(HARMONICS) if index not in kept}
-    return Model(samples, tuple(terms[index] for index in kept), envelopes), aliases
+    return Model(samples, tuple(terms[index] for index in kept), envelopes, levelled_at), aliases
 
 
-def _envelopes(samples: Samples) -> dict[str, Floats]:
-    """A reading delay turns with the direction of travel, and a drift grows with time; each of unit rms."""
-    envelopes: dict[str, Floats] = {}
+def _envelopes(samples: Samples) -> tuple[dict[str, Floats], dict[str, float]]:
+    """What errors may grow with, at zero mean and unit rms, and its value at the time of levelling.
+
+    A reading delay turns with the direction of travel, backlash with the side of approach, and a drift or
+    a creep with time. A wrong scale grows with the angle.
+    """
+    raw: dict[str, Floats] = {}
+    levelled_at = {APPROACH: 1.0, "phi": 0.0, "chi": 0.0}
     travels = [travel for travel in (samples.phi_travel_deg, samples.chi_travel_deg) if travel is not None]
     if travels:
-        envelopes["direction"] = np.sign(np.sum(travels, axis=0))
-    if samples.time_s is not None:
-        envelopes["time"] = samples.time_s
-    else:
-        # Without time stamps, either axis may have been the one that stepped as time went by.
-        envelopes |= {"phi": samples.phi_deg, "chi": samples.chi_deg}
-    return {
-        name: (values - values.mean()) / values.std()
-        for name, values in envelopes.items()
-        if values.size and values.std() > 1e-9
-    }
+        raw["direction"] = np.sign(np.sum(travels, axis=0))
+    angles_deg = {"phi": samples.phi_deg, "chi": samples.chi_deg}
+    if (time_s := samples.time_s) is not None and time_s.size > 2 and time_s.std() > 0:
+        raw["time"], levelled_at["time"] = time_s, time_s.min()
+        if not travels:
+            raw[APPROACH] = _approach(samples, np.argsort(time_s))
+        # The axis that steps as time goes by cannot be told from time.
+        angles_deg = {
+            name: angle_deg
+            for name, angle_deg in angles_deg.items()
+            if angle_deg.std() > 0 and abs(np.corrcoef(angle_deg, time_s)[0, 1]) < 0.9
+        }
+    raw = {name: values for name, values in (raw | angles_deg).items() if values.size and values.std() > 1e-9}
+    return (
+        {name: (values - values.mean()) / values.std() for name, values in raw.items()},
+        {
+            name: float((at - raw[name].mean()) / raw[name].std())
+            for name, at in levelled_at.items()
+            if name in raw
+        },
+    )
+
+
+def _approach(samples: Samples, order: Indices) -> Floats:
+    """+1 where the scan axis last moved toward rising angles, and −1 where it fell."""
+    steps_deg = np.diff(np.stack([samples.phi_deg, samples.chi_deg])[:, order], prepend=0)
+    usual_deg = np.median(abs(steps_deg), axis=1)
+    steps_deg = steps_deg[usual_deg.argmax()]
+    last_move = np.maximum.accumulate(np.arange(order.size) * (abs(steps_deg) > usual_deg.max() / 2))
+    approach = np.empty(order.size)
+    approach[order] = np.where(steps_deg[last_move] < 0, -1, 1)
+    return approach
 
 
 def _powers(angle_deg: Floats, orders: tuple[int, ...]) -> Complexes:

@@ -12,7 +12,7 @@ from polrange.analysis.arrays import Floats, batches
 from polrange.analysis.least_squares import LinearFit
 from polrange.analysis.observations import Observations
 
-SOURCES = ("noise", "periodic", "gate", "stated", "level", "closure", "standard")
+SOURCES = ("noise", "periodic", "roll", "gate", "stated", "level", "closure", "standard")
 NORMAL_COVERAGE = 1.959964
 # A row whose 95 % interval is this share of its weaker harmonic is no longer linear in ln M.
 _NONLINEAR = 0.2

@@ -85,6 +85,8 @@ def reduce_samples(
         "noise": fit.noise_excess * spread * noise_power / 2,
         "periodic": periodic_variance(fit, signal, stray_db, diagnosis.compression_share),
     }
+    if diagnosis.roll.phase_variance:
+        variances["roll"] = np.outer([0, diagnosis.roll.phase_variance], np.ones(frequency_hz.size))
     if gated is not None:
         variances["gate"] = np.tile(gated.error_variance / 2, (2, 1))
     return Reduction(frequency_hz, signal, variances, fit, diagnosis, gated)

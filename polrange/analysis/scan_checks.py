@@ -8,6 +8,7 @@ from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.diagnosis import Diagnosis
 from polrange.analysis.fit import HarmonicFit
 from polrange.analysis.frequencies import describe_frequencies, describe_hz
+from polrange.analysis.gate import Gated
 from polrange.analysis.harmonics import CROSS, SIGNAL, Term
 from polrange.analysis.ripple import find_ripple
 from polrange.errors import PolrangeError
@@ -54,7 +55,8 @@ def check_pattern(fit: HarmonicFit) -> None:
     if np.mean(power(SIGNAL) > 8 * noise) < 0.01:
         raise PolrangeError(
             "no signal follows phi + chi above the noise. Check the source, the cables, that both antennas "
-            "turn, and that the angles are in degrees."
+            "turn, and that the angles are in degrees. Two circular antennas of opposite sense do not "
+            "couple; leave their file out."
         )
 
 
@@ -72,6 +74,18 @@ def fault_warnings(diagnosis: Diagnosis, frequency_hz: Floats) -> Iterator[str]:
             worst = np.where(bad, finding.level_db, -np.inf).argmax()
             level = f"{finding.level_db[worst]:.{2 if name == 'compression' else 1}f} dB"
             yield f"{words} reaches {level} at {describe_hz(frequency_hz[worst])}. {remedy}"
+    if creep_deg := diagnosis.roll.creep_deg:
+        yield (
+            f"the roll crept from its read-back during the scan, by {creep_deg:.2g} deg on average. Check "
+            "the clamps and each axis's degrees per count, and measure again; the tilt's uncertainty "
+            "allows for it."
+        )
+    if backlash_deg := diagnosis.roll.backlash_deg:
+        yield (
+            f"the roll depends on the direction of the scan, by {2 * backlash_deg:.2g} deg. Set "
+            "backlash_deg for the scan axis above that, and measure again; the tilt's uncertainty allows "
+            "for it."
+        )
 
 
 def conjugate_phase_warning(
@@ -102,6 +116,22 @@ def ripple_warning(frequency_hz: Floats, signal: Complexes, variances: Mapping[s
             f"the ratio ripples along the sweep by {ripple.size_deg:.2g} deg rms, which is not in its "
             f"uncertainty. Unless the antennas themselves do that, it is an echo {ripple.delay_ns:.3g} ns "
             f"late; remove it with --gate {np.ceil(10 * ripple.delay_ns) / 10:g}."
+        )
+
+
+def smoothing_warning(frequency_hz: Floats, gated: Gated, fit: HarmonicFit) -> Iterator[str]:
+    """An echo is spread over the band. What the gate took from one place is likely the antennas' own."""
+    weaker, stronger = np.sort(abs(gated.signal), axis=0)
+    noise = np.sqrt(np.nan_to_num(fit.coefficient_noise(SIGNAL[0])) * (weaker**-2 + stronger**-2))
+    # On the sphere, where a weak harmonic does not magnify an even echo.
+    arc_deg = np.degrees(gated.change * 2 * weaker * stronger / (weaker**2 + stronger**2))
+    marked = ~gated.band_edge & (gated.change > 5 * noise) & (arc_deg > max(5 * np.median(arc_deg), 0.05))
+    if marked.any():
+        worst = np.where(marked, arc_deg, 0).argmax()
+        yield (
+            f"the gate changed the ratio by {arc_deg[worst]:.2g} deg at {describe_hz(frequency_hz[worst])}, "
+            "far more than elsewhere. If an antenna has a resonance there, the gate has smoothed it away: "
+            "use the result without --gate near that frequency."
         )
 
 

@@ -64,6 +64,7 @@ def solve_pairs(
         results = _results(None, whole, root.sign)
         warnings += _coverage_warnings(observations, whole)
         warnings += advice.near_circular_warnings(results, whole, observations)
+    warnings += advice.tiltless_standard_warnings(useful, whole.frequency_hz)
     warnings += _unrooted_warnings(results, whole, root, hints)
     expected = {one.name: str(one.expected_sense) for one in antennas if one.expected_sense} | dict(senses)
     expected = {name: sense for name, sense in expected.items() if sense != "any"}
@@ -240,6 +241,11 @@ def _left_out(pairs: Sequence[PairRatio], results: Sequence[Polarization], sense
         )
     if not all("gate" in pair.variances for pair in pairs):
         left_out.append("stray signal of the same hand, which only --gate removes")
+    if any("gate" in pair.variances for pair in pairs):
+        left_out.append("stray signal of the same hand that is less than half the gate's width late")
+        left_out.append(
+            "the antennas' own response later than a quarter of the gate's width, which it smooths"
+        )
     left_out.append(
         "errors common to every pair: an offset level, roll axes off the line of sight, near-field coupling"
     )

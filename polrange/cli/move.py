@@ -29,7 +29,7 @@ def command(phi: float | None, chi: float | None, config_path: Path, wire_log_pa
         )
     config = load_config(config_path)
     readings_deg = {name: Travel(name, config.axes[name]).reading_deg(at) for name, at in rolls_deg.items()}
-    terminal = Terminal(prompts=False)
+    terminal = Terminal(prompts=True)
     with campaign_lock(config_path.parent), open_rig(config, terminal, wire_log_path) as rig:
         axes = rig.axes_at_rest(tuple(rolls_deg))
         with stopping_on_error(axes, rig.guard, terminal.warn):

@@ -59,7 +59,7 @@ def plan_table(plan: Plan) -> str:
     scans_s = sum(step.left.range_time_s for step in plan.steps)
     setup_s = sum(step.left.setup_time_s for step in plan.steps)
     notes = [
-        f"Grid: {grid.shape[0]} x {grid.shape[1]} (phi x chi), with {grid.scan_axis} "
+        f"Grid of a new scan: {grid.shape[0]} x {grid.shape[1]} (phi x chi), with {grid.scan_axis} "
         f"{'turning continuously' if grid.continuous else 'stepped along each row'}.",
         f"In all: {_time(scans_s)} of scanning and {_time(setup_s)} for checks and returns to zero, plus the "
         f"time to mount {sum(len(step.mount) for step in plan.steps)} antennas.",

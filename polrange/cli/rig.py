@@ -71,7 +71,10 @@ class Rig:
             for name in names:
                 axes[name] = self.axis(name)
             for axis in axes.values():
-                axis.come_to_rest()
+                if problem := axis.travel.outside_limits(axis.come_to_rest()):
+                    self._terminal.warn(problem)
+                    if has_terminal() and self._terminal.prompts:
+                        self._terminal.ask("Press Enter to let it turn back inside them, or Ctrl-C to stop: ")
         return axes
 
     def receiver(self) -> Receiver:

@@ -53,6 +53,7 @@ def acquire(
             terminal.warn("The receiver is simulated: the axes will turn, but the data is not a measurement.")
         with open_rig(config, terminal, wire_log) as rig:
             station = Station(rig.axes_at_rest(), rig.receiver(), config.sweep.values_hz, rig.guard)
+            agenda.check_not_mixed(is_simulated(config) or station.is_emulated)
             warn_of_changed_frequencies(config.sweep.values_hz, station.sweep.frequencies_hz, terminal.warn)
             campaign = Campaign(config, agenda, station, terminal, rig.mount)
             campaign.run()
@@ -67,6 +68,8 @@ def _check_runnable(config: Config, agenda: Agenda, terminal: Terminal) -> None:
             "Continue it with --resume, or move it out of the folder to start afresh."
         )
     make_plan(config, agenda)
+    if is_simulated(config):
+        agenda.check_not_mixed(simulated=True)
     for name, axis in config.axes.items():
         if axis.driver == "simulator" and not is_simulated(config):
             raise UsageError(

@@ -18,10 +18,11 @@ def command(output_format: str, **options: Any) -> None:
     from polrange.presentation.output import emit
     from polrange.presentation.solve_tables import solve_columns, solve_table
 
-    _, solution = run_solve(**options)
+    inputs, solution = run_solve(**options)
+    label = "Simulated data.\n\n" if any(one.scan.simulated for one in inputs.reduced) else ""
     emit(
         solve_columns(solution),
         solution.warnings,
         output_format,
-        lambda: solve_table(solution, compare=options["all_sets"]),
+        lambda: label + solve_table(solution, compare=options["all_sets"]),
     )

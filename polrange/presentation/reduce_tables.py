@@ -76,6 +76,7 @@ def diagnosis_cells(diagnosis: Diagnosis) -> list[str]:
         bound = "" if seen or np.isnan(worst_db) else "< "
         cells.append(bound + fixed(worst_db, 3 if name == "compression" else 1))
         faults += [words] if seen and worst_db > limit_db else []
+    faults += ["roll error"] if diagnosis.roll.phase_variance else []
     return [*cells, ", ".join(faults) or "no fault seen"]
 
 

@@ -16,6 +16,8 @@ from polrange.errors import PolrangeError
 from polrange.limits import check_scan_size
 from polrange.storage.scan_layout import AXES, FORMAT, FORMAT_VERSION, POINT_MEMBERS, Outcome, ScanHeader
 
+EMULATED = "EMULATED"
+"""The serial number of every emulator."""
 # Small enough to stay in the processor's cache between the read and the arithmetic.
 _BLOCK_VALUES = 400_000
 # The writer syncs every second, and a reading on the move waits a little for its angle.
@@ -62,6 +64,12 @@ class Scan:
     @property
     def finished(self) -> bool:
         return self.outcome is Outcome.COMPLETE or bool(self.done.all())
+
+    @property
+    def simulated(self) -> bool:
+        """True for a scan of the simulated range, in this process or through emulators."""
+        stored = self.header.provenance
+        return stored.get("simulated") == "true" or EMULATED in stored.get("instruments", "")
 
     @property
     def voltage(self) -> Complexes:

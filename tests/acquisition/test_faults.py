@@ -120,8 +120,7 @@ def test_resume_stops_if_an_antenna_has_moved(polrange, bench, mode, slip_deg):
 def test_resume_warns_of_a_slip_within_the_tolerance(polrange, bench):
     interrupted(polrange, bench, phi={"tolerance_deg": 1})
     bench.before_run = lambda simulated_range: simulated_range.slip_deg.update(chi=0.5)
-    (warning,) = polrange.json(*RESUME)["warnings"]
-    assert "0.5" in warning
+    assert "off by about +0.5" in polrange.json(*RESUME)["warnings"][0]
     assert "tolerance_deg" in stored("log")
 
 
@@ -145,7 +144,7 @@ def test_an_undisturbed_range_resumes_without_a_word(polrange, bench, mode, nois
     interrupted(
         polrange, bench, *mode, reading=70 + 25 * seed, simulator={"seed": seed, "noise_db": noise_db}
     )
-    assert polrange.json(*RESUME)["warnings"] == []
+    assert [one for one in polrange.json(*RESUME)["warnings"] if "signal-to-noise" not in one] == []
 
 
 def test_a_mark_that_outran_its_data_in_a_power_cut_counts_for_nothing(polrange, bench):
@@ -193,6 +192,79 @@ def test_a_hitch_in_the_link_is_retried_and_logged(polrange, bench, mode):
     polrange(*PAIR, *mode)
     assert stored("log").count("retry: The analyzer was silent.") == 3
     assert error_deg() < 1e-3
+
+
+def restart(bench, gain=1, slip_deg=0):
+    def drop_the_link():
+        bench.range.gain, bench.range.slip_deg["phi"] = gain, slip_deg
+        raise LinkError("The link was lost.")
+
+    return drop_the_link
+
+
+@either_mode
+@pytest.mark.parametrize("reading", [61, 100])
+def test_an_analyzer_that_restarts_with_another_gain_is_followed(polrange, bench, mode, reading):
+    configure(scan=COARSE, simulator=faultless())
+    bench.at_reading(reading, restart(bench, gain=1.1j))
+    assert polrange.json(*PAIR, *mode)["warnings"] == []
+    assert stored("resume_gain")[0] == pytest.approx(1 / 1.1j, abs=1e-5)
+    assert error_deg() < 1e-3
+
+
+@either_mode
+@pytest.mark.parametrize("reading", [61, 100])
+def test_a_controller_that_restarts_with_another_zero_stops_the_run(polrange, bench, mode, reading):
+    configure(scan=COARSE, simulator=faultless())
+    bench.at_reading(reading, restart(bench, slip_deg=8.6))
+    assert "lost its zero" in polrange(*PAIR, *mode, status=1).stderr
+    polrange(*RESUME)
+    assert error_deg() < 1e-3
+
+
+@either_mode
+def test_a_link_that_fails_at_every_point_ends_the_run(polrange, bench, mode):
+    configure(scan=COARSE)
+    for reading in range(61, 3000, 2):
+        bench.at_reading(reading, restart(bench))
+    assert "fails too often" in polrange(*PAIR, *mode, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("mishap", "finding"),
+    [
+        (lambda one: setattr(one, "gain", 0), "signal-to-noise"),
+        (lambda one: one.slip_deg.update(phi=3), "roll crept"),
+    ],
+)
+def test_a_spoilt_scan_is_pointed_out_while_the_antennas_are_up(polrange, bench, mishap, finding):
+    configure()
+    bench.at_reading(60 + 144, lambda: mishap(bench.range))
+    assert finding in polrange(*PAIR).stderr
+
+
+def test_plan_knows_what_is_left_of_a_scan_with_other_options(polrange, bench):
+    interrupted(polrange, bench, *MODES["continuous"], "--chi-step", 90)
+    planned, done = polrange.json("plan")["results"][0], stored("done").sum()
+    (taken,) = polrange.json(*RESUME)["results"]
+    assert planned["points"] == taken["points"] - done
+    assert planned["range_time_s"] == pytest.approx(taken["range_time_s"] * planned["points"] / 144, rel=0.15)
+
+
+def test_a_move_is_not_sent_again_to_a_controller_that_has_lost_its_zero(polrange, bench, monkeypatch):
+    configure(scan=COARSE)
+    sent_deg = []
+
+    def restart_at_the_next_move(positioner, target_deg, speed_deg_s):
+        sent_deg.append(target_deg)
+        bench.range.stages["phi"].follow(0, 0, 1)
+        raise LinkError("The controller was silent.")
+
+    bench.at_reading(
+        69, lambda: monkeypatch.setattr(SimulatedPositioner, "start_move", restart_at_the_next_move)
+    )
+    assert "jumped from 240.00 to 0.00" in polrange(*PAIR, status=1).stderr
+    assert sent_deg == [270]
 
 
 def test_retries_are_bounded(polrange, bench, monkeypatch):

@@ -1,13 +1,16 @@
 """The operator's dialogue, through a pseudo-terminal."""
 
 import json
+import shutil
 import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import h5py
 import pexpect
 import pytest
 
+from polrange.acquisition.station import Station
 from polrange.cli.rehearsal import Rehearsal
 from polrange_drivers.simulator.wire.server import Server
 from tests.acquisition.helpers import COARSE, configure, error_deg, faultless, stored
@@ -118,7 +121,9 @@ def test_with_real_instruments_yes_never_runs_on_into_a_remount(polrange, receiv
     axis = {"driver": "esp", "resource": "GPIB0::1::INSTR", "direction": "cw", "limits_deg": [-5, 365]}
     axis |= {"speed_deg_s": 3600, "settle_s": 0}
     quick = {"stop_s": 0, "reading_s": 0.001}
-    configure(phi=axis, chi=axis | {"channel": 2}, receiver=receiver, simulator=quick)
+    configure(
+        antennas={"3": {}, "4": {}}, phi=axis, chi=axis | {"channel": 2}, receiver=receiver, simulator=quick
+    )
     with Server() as server:
         config = Rehearsal(Path("polrange.toml"), server).write_config()
         if not receiver:
@@ -134,4 +139,40 @@ def test_with_real_instruments_yes_never_runs_on_into_a_remount(polrange, receiv
             said = polrange("acquire", "--set", "1,2,5", *options, *again, status=2).stderr
             assert "Mount '5' on the receive axis" in said
             assert [path.name for path in config.parent.glob("*.h5")] == ["1-2.h5"]
-        polrange("acquire", "--pair", "1,5", *options)
+        assert "Mount '3'" in polrange("acquire", "--set", "1,3,4", *options, status=2).stderr
+        # The way on that it offers keeps the run's options and its set.
+        assert "`polrange acquire --resume --pair 1,5 --yes`" in said
+        step = ["acquire", "--resume", "--yes", "--config", config]
+        assert polrange.json(*step, "--pair", "1,5")["results"][0]["points"] == 4
+        assert "--pair 2,5" in polrange(*step, status=2).stderr
+
+
+def test_a_step_of_a_repeated_set_goes_to_a_new_file(polrange, bench):
+    configure(scan=COARSE)
+    polrange("acquire", "--set", "1,2,5", "--yes")
+    bench.interrupt_at(60 + 96 + 10)
+    polrange("acquire", "--set", "1,2,5", "--yes", "--repeat", status=130)
+    assert polrange.json("acquire", "--resume", "--pair", "1,5", "--yes")["results"][0]["file"] == "1-5.2.h5"
+
+
+def test_a_rehearsal_is_never_mixed_with_real_scans(polrange, monkeypatch):
+    axis = {"driver": "esp", "resource": "GPIB0::1::INSTR", "direction": "cw", "limits_deg": [-5, 365]}
+    axis |= {"speed_deg_s": 3600, "settle_s": 0}
+    receiver = {"driver": "pna", "resource": "GPIB0::16::INSTR"}
+    configure(phi=axis, chi=axis | {"channel": 2}, receiver=receiver, simulator={"stop_s": 0, "reading_s": 0})
+    with Server() as server:
+        config = Rehearsal(Path("polrange.toml"), server).write_config()
+        options = ["--yes", "--config", config, "--single-scan", "--phi-step", 90]
+        polrange("acquire", "--pair", "1,2", *options)
+        monkeypatch.setattr(Station, "is_emulated", False)
+        assert "Use a new folder" in polrange("acquire", "--pair", "1,5", *options, status=2).stderr
+    assert "Simulated, and counted" in polrange("plan", "--config", config).stderr
+    with h5py.File(shutil.copy(config.parent / "1-2.h5", "real.h5"), "r+") as file:
+        file.attrs["instruments"] = "{}"
+    assert "mixed with real ones" in polrange("reduce", "real.h5", config.parent).stderr
+
+
+def test_an_axis_that_stands_outside_its_limits_is_pointed_out(polrange, bench):
+    configure()
+    bench.before_run = lambda simulated_range: simulated_range.stages["phi"].follow(700, 700, 1)
+    assert "phi reads 700.00, outside limits_deg" in polrange("move", "--phi", 0).stderr

@@ -55,6 +55,13 @@ def test_backlash_is_taken_up_from_one_side(polrange, options):
     assert errors_deg[1] < 1e-3
 
 
+@pytest.mark.parametrize("scan_axis", ["phi", "chi"])
+def test_backlash_that_was_not_configured_shows_in_the_scan(polrange, scan_axis):
+    configure(scan={"scan_axis": scan_axis}, simulator={"backlash_deg": 0.4})
+    assert "direction of the scan, by 0.4 deg" in polrange.json(*PAIR)["warnings"][-1]
+    assert polrange.json("reduce")["results"][0]["u_ratio_deg"] == pytest.approx(error_deg(), rel=0.15)
+
+
 def test_each_reading_waits_for_the_axis_to_settle(polrange):
     times_s = []
     for settle_s in (0, 2):

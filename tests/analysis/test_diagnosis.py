@@ -1,6 +1,7 @@
 """Each fault is put into the simulated range, and its size read back."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from polrange import PolrangeError, reduce, solve
 from polrange.analysis.inputs import Antenna, Samples, Site
 from polrange.analysis.reduction import reduce_samples
 from polrange.analysis.ripple import find_ripple
-from polrange.analysis.scan_checks import fault_warnings
+from polrange.analysis.scan_checks import fault_warnings, smoothing_warning
 from polrange_drivers.simulator.physics import MountedPair
 from scripts.synthetic import every_pair, faultless_range, measure, reference_range, step_scan, write_scan
 from tests.analysis.helpers import ratio_error_deg
@@ -73,6 +74,42 @@ def test_antennas_that_change_smoothly_and_cables_that_ripple_are_no_echo():
 def test_the_bounce_that_a_coarse_sweep_allows_for_is_no_echo(reduced, grid):
     for seed in range(12):
         assert reduced(reference_range(seed=seed), grid=grid, frequency_hz=SWEEP_HZ).warnings == []
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize(
+    "true_deg",
+    [
+        lambda at: (at.phi_deg + 2 * at.time_s / at.time_s.max(), at.chi_deg),
+        lambda at: (1.002 * at.phi_deg, at.chi_deg),
+        lambda at: (at.phi_deg, 0.99 * at.chi_deg),
+    ],
+    ids=["creep", "scale of phi", "scale of chi"],
+)
+def test_a_roll_that_leaves_its_read_back_is_found_and_allowed_for(true_deg, timed):
+    settings, samples = reference_range(), step_scan(24, 12)
+    voltage = MountedPair(settings, "1", "2").voltage(*true_deg(samples), 1e9, samples.time_s)
+    found = reduce_samples(
+        samples if timed else replace(samples, time_s=None), [voltage[:, None]], np.array([1e9])
+    )
+    error_deg = ratio_error_deg(found, settings)[0]
+    assert 2 * found.diagnosis.roll.creep_deg == pytest.approx(error_deg, rel=0.15)
+    assert np.degrees(np.sqrt(found.variances["roll"][1, 0])) == pytest.approx(error_deg, rel=0.15)
+    assert "roll crept" in next(fault_warnings(found.diagnosis, found.frequency_hz))
+
+
+@pytest.mark.parametrize("grid", [(24, 12), (90, 4), (12, 6), (8, 8)])
+def test_drift_and_wow_are_no_roll_error(grid):
+    for seed in range(25):
+        pair = MountedPair(reference_range(seed=seed, drift_deg_per_hour=100), "1", "2")
+        assert measure(pair, step_scan(*grid)).diagnosis.roll.phase_variance == 0
+
+
+def test_a_resonance_that_the_gate_smooths_away_is_pointed_out():
+    samples, ratio = step_scan(8, 6), 1 + 0.05 / (1 + 1j * (SWEEP_HZ - 1e10) / 5e7)
+    turning = np.exp(1j * np.radians(samples.phi_deg + samples.chi_deg))[:, None]
+    found = reduce_samples(samples, [turning + ratio / turning], SWEEP_HZ, gate_ns=8)
+    assert "at 10 GHz" in next(smoothing_warning(SWEEP_HZ, found.gated, found.fit))
 
 
 def test_noise(reduced):

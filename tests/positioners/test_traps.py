@@ -160,8 +160,24 @@ def test_hamlib_follows_a_reading_that_wraps_and_holds_that_axis_unwrapped(make_
     assert rig.move(phi, 183.35)[-1].position_deg == pytest.approx(183.35)
     rig.new_run()
     phi, chi = rig.open("phi"), rig.open("chi")
+    assert phi.status().position_deg == pytest.approx(183.35)
+    # That turn is only a guess until phi has been sent somewhere, and a wrong one would wind its cable.
+    with pytest.raises(InstrumentError, match="Move that axis first"):
+        chi.start_move(10, 10)
+    rig.move(phi, 190)
     rig.move(chi, 10)
-    assert phi.status().position_deg == rig.stages["phi"].target_deg == pytest.approx(183.35)
+    assert phi.status().position_deg == rig.stages["phi"].target_deg == pytest.approx(190)
+
+
+@pytest.mark.parametrize(("limits_deg", "standing_deg"), [((10, 380), 0), ((40, 400), 0), ((-5, 365), -20)])
+def test_hamlib_takes_an_axis_outside_its_limits_for_what_it_reads(make_rig, limits_deg, standing_deg):
+    rig = make_rig("hamlib", chi={"limits_deg": limits_deg})
+    rig.mishap("jump", "chi", standing_deg)
+    phi, chi = rig.open("phi"), rig.open("chi")
+    assert chi.status().position_deg == standing_deg
+    with pytest.raises(InstrumentError, match="cannot be told to hold its elevation"):
+        phi.start_move(10, 10)
+    assert b"P " not in rig.port.received
 
 
 def test_hamlib_leaves_an_axis_that_is_not_ours_where_it_is(make_rig):

@@ -6,7 +6,7 @@ from typing import Literal
 from polrange_drivers.link import Link, LinkSettings, open_link
 from polrange_drivers.positioners.controller import Controller, target_counts, unwrapped
 from polrange_drivers.positioners.steadiness import Steadiness
-from polrange_drivers.protocols import AxisStatus, Bench, LinkError
+from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError, LinkError
 from polrange_drivers.settings import AxisSettings
 
 _CHANNELS = ("azimuth", "elevation")
@@ -14,6 +14,8 @@ _COUNTS_PER_DEG = 100
 _ERRORS = {-1: "invalid argument", -4: "not implemented", -9: "rejected", -11: "not available"}
 _LINK_ERRORS = {-5: "a time-out", -6: "an I/O error", -8: "a protocol error"}
 _LONGEST_REPLY_LINES = 100
+# A first reading this far outside the rotator's own travel has most likely wrapped.
+_WRAPPED_DEG = 30
 
 
 class _Rotator(Controller):
@@ -22,6 +24,8 @@ class _Rotator(Controller):
         self.targets_deg: dict[str, float] = {}
         self.watches: dict[str, Steadiness] = {}
         self._last_deg: dict[str, float] = {}
+        self._guessed: set[str] = set()
+        """Channels whose first reading was taken to have wrapped, until they are sent somewhere."""
         link.write("+_")
         if not (first := link.read_line()).startswith(("get_info", "RPRT")):
             raise link.wrong_instrument(first)
@@ -56,17 +60,20 @@ class _Rotator(Controller):
             raise self.link.garbled(reply, "an azimuth and an elevation")
         for channel, reading_deg in zip(_CHANNELS, map(self.link.number, match.groups()), strict=True):
             lowest_deg, highest_deg = self.travel_deg[channel]
-            near_deg = self._last_deg.get(channel, min(max(reading_deg, lowest_deg), highest_deg))
-            if channel not in self._last_deg and abs(near_deg - reading_deg) > 5:
+            near_deg = self._last_deg.get(channel, reading_deg)
+            outside_deg = max(lowest_deg - reading_deg, reading_deg - highest_deg)
+            if channel not in self._last_deg and outside_deg > _WRAPPED_DEG and not 0 <= reading_deg <= 180:
                 near_deg = (lowest_deg + highest_deg) / 2
+                self._guessed.add(channel)
             self._last_deg[channel] = unwrapped(reading_deg, near_deg)
         return dict(self._last_deg)
 
     def go(self, channel: str, target_deg: float) -> None:
-        self.targets_deg[channel] = target_deg
-        for other in set(_CHANNELS) - self.targets_deg.keys():
+        for other in set(_CHANNELS) - {channel} - self.targets_deg.keys():
             # Read once and then kept, or a noisy reading would walk the axis away.
             self.targets_deg[other] = self._holding(other, self.positions_deg()[other])
+        self.targets_deg[channel] = target_deg
+        self._guessed.discard(channel)
         reply = self.ask(f"P {self.targets_deg['azimuth']:.2f} {self.targets_deg['elevation']:.2f}")
         if not reply or not reply[0].startswith("set_pos"):
             raise self.link.garbled(" ".join(reply), "set_pos")
@@ -74,6 +81,12 @@ class _Rotator(Controller):
     def _holding(self, channel: str, position_deg: float) -> float:
         """A target that keeps an axis still. Noise must not take it past a limit that it stands at."""
         lowest_deg, highest_deg = self.travel_deg[channel]
+        slack_deg = max(self.axes[channel].tolerance_deg if channel in self.axes else 0, 2)
+        if channel in self._guessed or not lowest_deg - slack_deg <= position_deg <= highest_deg + slack_deg:
+            raise InstrumentError(
+                f"{self.link.name} sets both axes at once, and cannot be told to hold its {channel}, which "
+                f"reads outside {lowest_deg:g} to {highest_deg:g}. Move that axis first."
+            )
         if axis := self.axes.get(channel):
             lowest_deg, highest_deg = axis.limits_deg
         inside_deg = min(max(position_deg, lowest_deg), highest_deg)

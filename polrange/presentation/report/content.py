@@ -17,10 +17,6 @@ from polrange.analysis.results import Comparison, Polarization, Solution, compar
 from polrange.api import Inputs, solve_inputs
 from polrange.errors import PolrangeError, UsageError
 from polrange.limits import MAX_RESULT_ROWS
-from polrange.storage.scan_file import Scan
-
-# The serial number of every instrument that `polrange simulate` serves.
-_EMULATED = "EMULATED"
 
 
 @dataclass(frozen=True)
@@ -71,7 +67,7 @@ class Report:
 
     @cached_property
     def simulated_files(self) -> list[Path]:
-        return [one.scan.path for one in self.inputs.reduced if _is_simulated(one.scan)]
+        return [one.scan.path for one in self.inputs.reduced if one.scan.simulated]
 
     def file_label(self, path: Path) -> str:
         """The bare name, unless another folder has a file of that name too."""
@@ -117,11 +113,6 @@ def is_placed(result: Polarization, index: int) -> bool:
 
 def holds(frequency_hz: Floats, wanted_hz: float) -> bool:
     return merge([frequency_hz, np.array([wanted_hz])])[0].size == frequency_hz.size
-
-
-def _is_simulated(scan: Scan) -> bool:
-    stored = scan.header.provenance
-    return stored.get("simulated") == "true" or _EMULATED in stored.get("instruments", "")
 
 
 def _every_frequency(results: Sequence[Polarization]) -> Floats:
