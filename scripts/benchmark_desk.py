@@ -95,6 +95,7 @@ def measure(scratch):
     solve = (POLRANGE, "solve", "ratios.csv", "--tilt", "1=90")
     yield "solve, 20 antennas, 190 pairs", run(scratch, *solve), 7
     yield "the same as JSON", run(scratch, *solve, "--format", "json"), 7
+    yield "the same from 190 scan files", run(network, POLRANGE, "solve", "--tilt", "1=90"), 7
     yield "--help", run(scratch, POLRANGE, "--help"), 7
 
 

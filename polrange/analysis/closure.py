@@ -84,7 +84,10 @@ def _misfit_warning(suspects: list[str], part: int, size: float, frequency_hz: f
     amount += f" at {describe_hz(frequency_hz)}"
     cause = "levelling" if part else "stray signal and the cables"
     if len(suspects) == 1:
-        finding = f"{suspects[0]} does not fit the others, by {amount}. Check {cause}, and measure it again or leave it out."
+        finding = (
+            f"{suspects[0]} does not fit the others, by {amount}. Check {cause}, and measure it again or "
+            "leave it out."
+        )
     elif suspects:
         finding = (
             f"one of these does not fit, by {amount}, and the network cannot tell which: "

@@ -9,6 +9,11 @@ from polrange.analysis.harmonics import AXES, CROSS, LEAKAGE, WOW_ORDERS, Term, 
 ASSUMED_STRAY_DB = -45.0
 ASSUMED_WOW = 0.01
 """Of the first harmonic; the k-th is taken as 1/k of this."""
+# For c₊ and for c₋: the terms that wow moves it to, and how much of it.
+_WOW_SIZES = [
+    {wow_terms(axis, order)[side]: ASSUMED_WOW / order for axis in AXES for order in WOW_ORDERS}
+    for side in (0, 1)
+]
 
 
 def periodic_variance(fit: HarmonicFit, signal: Complexes, stray_db: float, compression: Floats) -> Floats:
@@ -26,11 +31,9 @@ def periodic_variance(fit: HarmonicFit, signal: Complexes, stray_db: float, comp
 def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
     """The power that ordinary wow puts into this term by way of harmonics that the samples cannot resolve."""
     index, power = fit.terms.index(term), np.zeros(fit.noise_power.shape)
-    for axis in AXES:
-        for order in WOW_ORDERS:
-            for carrier, moved in zip(fit.coefficients[:2], wow_terms(axis, order), strict=True):
-                if moved in fit.aliases:
-                    power += abs(fit.aliases[moved][index] * ASSUMED_WOW / order * carrier) ** 2
+    for side, sizes in enumerate(_WOW_SIZES):
+        if share := sum(abs(alias[index] * sizes.get(moved, 0)) ** 2 for moved, alias in fit.aliases.items()):
+            power += share * abs(fit.coefficients[side]) ** 2
     return power
 
 

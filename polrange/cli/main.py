@@ -73,6 +73,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    # Our matrix products are small: more threads only wait for each other, and starve a running scan.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A cp1252 console or pipe cannot show every antenna name.

@@ -1,6 +1,7 @@
 """Step scans on the simulated range, through the command line."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,10 @@ def test_backlash_is_taken_up_from_one_side(polrange, options):
 
 @pytest.mark.parametrize("scan_axis", ["phi", "chi"])
 def test_backlash_that_was_not_configured_shows_in_the_scan(polrange, scan_axis):
-    configure(scan={"scan_axis": scan_axis}, simulator={"backlash_deg": 0.4})
-    assert "direction of the scan, by 0.4 deg" in polrange.json(*PAIR)["warnings"][-1]
+    step_axis = {"chi" if scan_axis == "phi" else "phi": {"backlash_deg": 1}}
+    configure(scan={"scan_axis": scan_axis}, simulator={"backlash_deg": 0.4}, **step_axis)
+    found = re.search(r"direction of the scan, by (\S+) deg", polrange(*PAIR).stderr)
+    assert float(found[1]) == pytest.approx(0.4, rel=0.1)
     assert polrange.json("reduce")["results"][0]["u_ratio_deg"] == pytest.approx(error_deg(), rel=0.15)
 
 

@@ -79,9 +79,10 @@ class Table:
                 ):
                     self._add_rows(some)
         else:
-            for first, block in self._line_blocks():
-                if not self._add_regular(first + np.arange(len(block)), self._split_evenly(block)):
-                    self._add_rows(list(enumerate((split_line(one, self.separator) for one in block), first)))
+            for line_numbers, block in self._line_blocks():
+                if not self._add_regular(line_numbers, self._split_evenly(block, line_numbers.size)):
+                    split = (split_line(one, self.separator) for one in block.split("\n"))
+                    self._add_rows(list(zip(line_numbers.tolist(), split, strict=True)))
 
         blocks = self._blocks
         if not blocks:
@@ -107,13 +108,14 @@ class Table:
             self._check_last_cell(rows.lines[-1])
         return rows
 
-    def _line_blocks(self) -> Iterator[tuple[int, list[str]]]:
+    def _line_blocks(self) -> Iterator[tuple[Indices, str]]:
         text, start, line = self._text, self._header.body_offset, self._header.body_line
         while start < len(text):
             end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-            lines = text[start:end].replace("\r", "").removesuffix("\n").split("\n")
-            yield line, lines
-            start, line = end, line + len(lines)
+            block = text[start:end].replace("\r", "").removesuffix("\n")
+            count = block.count("\n") + 1
+            yield line + np.arange(count), block
+            start, line = end, line + count
 
     def _quoted_rows(self) -> Iterator[Row]:
         body = io.StringIO(self._text[self._header.body_offset :], newline="\n")
@@ -131,24 +133,20 @@ class Table:
         except csv.Error:
             raise row_error(self.path, line, "a quotation mark is not closed. Close or remove it") from None
 
-    def _split_evenly(self, lines: list[str]) -> dict[int, Sequence[str]] | None:
+    def _split_evenly(self, block: str, rows: int) -> dict[int, Sequence[str]] | None:
         """The wanted columns, if every line is a full row."""
-        width = len(split_line(lines[0], self.separator))
-        if width < len(self.headings):
+        # A zero byte is in no text file, so it can mark the ends of rows among all the block's cells.
+        marked = block.replace("\n", f"{self.separator}\0{self.separator}")
+        cells = marked.split(self.separator.strip(" ") or None)
+        cells.append("\0")
+        stride = cells.index("\0") + 1
+        if stride <= len(self.headings) or len(cells) != rows * stride:
+            return None
+        surplus = any(any(cells[index::stride]) for index in range(len(self.headings), stride - 1))
+        if surplus or cells[stride - 1 :: stride].count("\0") != rows:
             return None
         wanted = {0, *self._texts.values(), *(one.index for one in self._numbers.values())}
-        # Of another column, the first character is enough to show a surplus cell.
-        kinds = [(str(index), "O" if index in wanted else "U1") for index in range(width)]
-        try:
-            table = np.loadtxt(
-                lines, kinds, comments=None, delimiter=self.separator.strip(" ") or None, ndmin=1
-            )
-        except ValueError:
-            return None
-        surplus = any((table[str(index)] != "").any() for index in range(len(self.headings), width))
-        if surplus or table.size != len(lines):
-            return None
-        return {index: table[str(index)].tolist() for index in wanted}
+        return {index: cells[index::stride] for index in wanted}
 
     def _add_regular(self, lines: Indices, columns: Mapping[int, Sequence[str]] | None) -> bool:
         """The quick way, for full rows like those before. False if they need `_add_rows`."""
