@@ -85,7 +85,7 @@ class _Travel:
 
 def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: int) -> HarmonicFit:
     """`blocks` holds the voltages in the order of `samples`, as arrays of shape (points, frequencies)."""
-    model, aliases = choose_model(samples)
+    model, gram, aliases = choose_model(samples)
     points = samples.phi_deg.size
     single = points * frequencies > _DOUBLE_PRECISION_VALUES
     travel = _group_by_travel(model, frequencies)
@@ -94,8 +94,9 @@ def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: in
 
     projections, power, spot_voltage = _accumulate(model, travel, blocks, spots, single)
     _check_finite(power)
-    grams = [model.gram(np.flatnonzero(travel.group == group)) for group in range(len(travel.turn_rad))]
-    unit_covariance = np.linalg.inv(np.sum(grams, axis=0))
+    grams = [model.gram(np.flatnonzero(travel.group == group)) for group in range(1, len(travel.turn_rad))]
+    grams.insert(0, gram - sum(grams))
+    unit_covariance = np.linalg.inv(gram)
     if travel.turn_rad.any():
         projection, coefficients = _solve_travelling(travel, grams, projections)
     else:
@@ -131,24 +132,33 @@ def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: in
 def _accumulate(
     model: Model, travel: _Travel, blocks: Iterable[Complexes], spots: Indices, single: bool
 ) -> tuple[Complexes, Floats, Complexes]:
-    """Aᴴv for each travel group, Σ|v|², and the voltages at the `spots`."""
+    """Aᴴv for each travel group, Σ|v|², and the voltages at the `spots`.
+
+    Terms come in conjugate pairs, so real products with their cosines and sines do it in half the work.
+    """
+    halves = tuple(dict.fromkeys(max(term, term.conjugate) for term in model.terms))
+    half_model = replace(model, terms=halves)
     dtype = np.dtype(np.complex64 if single else np.complex128)
     groups, frequencies = len(travel.turn_rad), travel.sweep_fraction.size
-    projections = np.zeros((groups, len(model.terms), frequencies), complex)
+    products = np.zeros((groups, 2 * len(halves), 2 * frequencies))
     power = np.zeros(2 * frequencies)
     spot_voltage = np.empty((spots.size, frequencies), np.complex64)
     # Values that are not finite are reported once the sums show them.
     with np.errstate(invalid="ignore", over="ignore"):
         for rows, block in _numbered(blocks):
             block = np.ascontiguousarray(block, dtype)
-            conjugate = model.design(rows).conj().astype(dtype)
+            parts = block.view(block.real.dtype)
+            design = half_model.design(rows).astype(dtype, order="C").view(parts.dtype)
             for group in range(groups):
                 among = slice(None) if groups == 1 else travel.group[rows] == group
-                projections[group] += conjugate[among].T @ block[among]
-            parts = block.view(block.real.dtype)
+                products[group] += design[among].T @ parts[among]
             power += np.einsum("pf,pf->f", parts, parts)
             first, last = np.searchsorted(spots, [rows.start, rows.stop])
             spot_voltage[first:last] = block[spots[first:last] - rows.start]
+    with np.errstate(invalid="ignore"):
+        cosines = 2 * np.array([halves.index(max(term, term.conjugate)) for term in model.terms])
+        turn = np.array([[-1j if term in halves else 1j] for term in model.terms])
+        projections = products.view(complex)[:, cosines] + turn * products.view(complex)[:, cosines + 1]
     return projections, power[::2] + power[1::2], spot_voltage
 
 

@@ -23,6 +23,10 @@ class Term(NamedTuple):
     envelope: str = ""
     """A real factor that varies from point to point, such as time for a drift."""
 
+    @property
+    def conjugate(self) -> "Term":
+        return Term(-self.m, -self.n, self.envelope)
+
 
 SIGNAL = (Term(1, 1), Term(-1, -1))
 CROSS = (Term(-1, 1), Term(1, -1))
@@ -80,8 +84,8 @@ class Model:
         return gram
 
 
-def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
-    """The model, and for each harmonic left out of it, how much of it falls into each term."""
+def choose_model(samples: Samples) -> tuple[Model, Complexes, dict[Term, Complexes]]:
+    """The model, its AᴴA, and for each harmonic left out of it, how much of it falls into each term."""
     count = samples.phi_deg.size
     envelopes, levelled_at = _envelopes(samples)
     terms = (*HARMONICS, *(Term(m, n, name) for name in envelopes for m, n, _ in SIGNAL))
@@ -113,7 +117,8 @@ def choose_model(samples: Samples) -> tuple[Model, dict[Term, Complexes]]:
 
     into_kept = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])
     aliases = {term: into_kept[:, index] for index, term in enumerate(HARMONICS) if index not in kept}
-    return Model(samples, tuple(terms[index] for index in kept), envelopes, levelled_at), aliases
+    model = Model(samples, tuple(terms[index] for index in kept), envelopes, levelled_at)
+    return model, count * gram[np.ix_(kept, kept)], aliases
 
 
 def _envelopes(samples: Samples) -> tuple[dict[str, Floats], dict[str, float]]:
