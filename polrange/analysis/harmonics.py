@@ -97,6 +97,10 @@ def choose_model(samples: Samples) -> tuple[Model, Complexes, dict[Term, Complex
         )
 
     kept = [0, 1]
+    # Gaussian elimination, a term at a time. The first two rows say how much of each term falls into the
+    # signal, and the others hold what the kept terms leave unexplained.
+    on_signal = np.linalg.solve(gram[:2, :2], gram[:2])
+    left = np.vstack([on_signal, gram[2:] - gram[2:, :2] @ on_signal])
     plain_variance = variance = 1 / (1 - abs(gram[0, 1]) ** 2)
     # A third of the points stay free to show the noise.
     room = count - max(2, count // 3)
@@ -104,16 +108,16 @@ def choose_model(samples: Samples) -> tuple[Model, Complexes, dict[Term, Complex
         # A single scan stays a plain DFT: there, a drift is too like the signal to fit.
         if len(kept) >= room or (term.envelope and terms.index(CROSS[0]) not in kept):
             break
-        overlap = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, index])
-        independence = (gram[index, index] - gram[index, kept] @ overlap).real
+        independence = left[index, index].real
         if independence < _ERROR_INDEPENDENCE:
             continue
-        raised = variance + np.mean(abs(overlap[:2]) ** 2) / independence
+        raised = variance + (abs(left[0, index]) ** 2 + abs(left[1, index]) ** 2) / 2 / independence
         if raised <= (
             _ENVELOPE_INFLATION * variance if term.envelope else _HARMONIC_INFLATION * plain_variance
         ):
             kept.append(index)
             variance = raised
+            left -= np.outer(left[:, index], left[index] / independence)
 
     into_kept = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])
     aliases = {term: into_kept[:, index] for index, term in enumerate(HARMONICS) if index not in kept}

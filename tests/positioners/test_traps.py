@@ -198,7 +198,7 @@ def test_hamlib_does_not_follow_a_noisy_reading_past_the_other_axiss_limit(make_
 
 def test_a_template_with_no_busy_flag_waits_for_steady_readings(make_rig):
     rig = make_rig("template", done_query=[], busy_reply=None, done_reply=None)
-    *on_the_way, last = rig.move(rig.open(), 20)
+    *on_the_way, last = rig.move(rig.open(), 22.5)
     assert all(status.moving for status in on_the_way)
     assert [status.position_deg for status in on_the_way[-2:]] == [last.position_deg] * 2
 
