@@ -113,17 +113,20 @@ def main():
     rows = []
     with ProcessPoolExecutor() as pool:
         for name, (options, delay_s) in SCANS.items():
-            trials = list(pool.map(partial(trial, options, reading_delay_s=delay_s), range(arguments.seeds)))
+            # The paper's grid is slow even on a virtual clock.
+            seeds = max(1, arguments.seeds // 5) if options.chi_step_deg == 15 else arguments.seeds
+            trials = list(pool.map(partial(trial, options, reading_delay_s=delay_s), range(seeds)))
             rows.append(
                 [
                     name,
+                    str(seeds),
                     f"{trials[0].planned_s:.0f}",
                     f"{max(max(one.times_s) for one in trials):.0f}",
                     f"{np.sqrt(np.mean(np.square([one.errors_deg for one in trials]))):.4f}",
                     f"{np.mean([one.tilt_errors_deg for one in trials]):+.4f}",
                 ]
             )
-    headings = ["Scan", "Planned\n(s)", "Longest\n(s)", "Rms error\n(deg)", "Tilt bias\n(deg)"]
+    headings = ["Scan", "Seeds", "Planned\n(s)", "Longest\n(s)", "Rms error\n(deg)", "Tilt bias\n(deg)"]
     return print(text_table(headings, rows))
 
 

@@ -138,7 +138,7 @@ def _envelopes(samples: Samples) -> tuple[dict[str, Floats], dict[str, float]]:
         raw["direction"] = np.sign(np.sum(travels, axis=0))
     angles_deg = {"phi": samples.phi_deg, "chi": samples.chi_deg}
     if (time_s := samples.time_s) is not None and time_s.size > 2 and time_s.std() > 0:
-        raw["time"], levelled_at["time"] = time_s, time_s.min()
+        raw["time"], levelled_at["time"] = time_s, float(time_s.min())
         if not travels:
             raw[APPROACH] = _approach(samples, np.argsort(time_s))
         # The axis that steps as time goes by cannot be told from time.

@@ -67,7 +67,7 @@ def reduce_table(reduced: Sequence[ReducedScan]) -> str:
 
 def diagnosis_cells(diagnosis: Diagnosis) -> list[str]:
     """The worst of each finding, then a verdict in words. "<" marks one lost in the noise."""
-    snr_db = diagnosis.signal_to_noise.level_db.min()
+    snr_db = float(diagnosis.signal_to_noise.level_db.min())
     cells, faults = [fixed(snr_db, 1)], ["noisy"] if snr_db < LEAST_SNR_DB else []
     for name, (limit_db, words, _) in FAULT_LIMITS.items():
         finding: Finding = getattr(diagnosis, name)

@@ -150,7 +150,7 @@ def _draw_pattern(axes: Axes, cut: ScanCut, level_db: Floats, floor_db: float) -
     null_deg = np.degrees(np.angle(-cut.harmonics[-1, -1] * np.conj(cut.harmonics[1, 1]))) / 2 % 180
     roll_deg = np.sort(np.append(np.linspace(0, 360, 721), [null_deg, null_deg + 180]))
     fitted_db = _db(cut.pattern(roll_deg) / cut.peak)
-    floor_db = max(min(floor_db, fitted_db.min()), _DEEPEST_DB)
+    floor_db = max(min(floor_db, float(fitted_db.min())), _DEEPEST_DB)
     dense = level_db.size > _MOST_VECTOR_POINTS
     _draw_points(axes, (cut.phi_deg + cut.chi_deg) % 360, np.maximum(level_db, floor_db))
     axes.plot(roll_deg, fitted_db, color=ORANGE, lw=0.7, label="fitted", zorder=4 if dense else 2)
@@ -158,7 +158,7 @@ def _draw_pattern(axes: Axes, cut: ScanCut, level_db: Floats, floor_db: float) -
         title="Pattern (dB)",
         xlabel="φ + χ (°)",
         xlim=(-5, 365),
-        ylim=(1.05 * floor_db, max(level_db.max(), 0) - 0.05 * floor_db),
+        ylim=(1.05 * floor_db, max(float(level_db.max()), 0) - 0.05 * floor_db),
         xticks=range(0, 361, 90),
     )
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))

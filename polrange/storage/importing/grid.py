@@ -99,7 +99,7 @@ def _evened(stops: Stops) -> Stops:
 def _in_rows(along: Stops, across: Stops) -> tuple[Stops, Stops]:
     """For an axis that was read on the move: each row of the grid takes its positions in order."""
     positions = along.index.size
-    if across.angle_deg.size * max(np.bincount(across.index).max(), 8) > 2 * positions:
+    if across.angle_deg.size * max(int(np.bincount(across.index).max()), 8) > 2 * positions:
         # The other axis has no steps either, so rows are cut at equal counts.
         rank = np.argsort(np.argsort(across.index, kind="stable"))
         row = rank // int(np.ceil(np.sqrt(positions)))
