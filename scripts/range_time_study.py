@@ -29,13 +29,15 @@ from polrange_drivers.simulator.wire.server import Server
 from scripts.synthetic import error_deg, true_tilt_deg
 
 GOAL = ScanOptions(continuous=True, target_deg=0.01)
+# The options, the reading delay in seconds, and what the number of seeds is divided by: the paper's grid is
+# slow even on a virtual clock.
 SCANS = {
-    "--single-scan --phi-step 1": (ScanOptions(1, single_scan=True), 0),
-    "default": (ScanOptions(), 0),
-    "--phi-step 1 --chi-step 15": (ScanOptions(1, 15), 0),
-    "--phi-step 1 --chi-step 15 --continuous": (ScanOptions(1, 15, continuous=True), 0),
-    "--continuous --target 0.01": (GOAL, 0),
-    "the same, readings 20 ms late": (GOAL, 0.02),
+    "--single-scan --phi-step 1": (ScanOptions(1, single_scan=True), 0, 1),
+    "default": (ScanOptions(), 0, 1),
+    "--phi-step 1 --chi-step 15": (ScanOptions(1, 15), 0, 5),
+    "--phi-step 1 --chi-step 15 --continuous": (ScanOptions(1, 15, continuous=True), 0, 5),
+    "--continuous --target 0.01": (GOAL, 0, 1),
+    "the same, readings 20 ms late": (GOAL, 0.02, 1),
 }
 # These addresses are never opened: the rehearsal's configuration has the emulators' instead.
 _AXIS = (
@@ -112,9 +114,8 @@ def main():
         return over_the_wire()
     rows = []
     with ProcessPoolExecutor() as pool:
-        for name, (options, delay_s) in SCANS.items():
-            # The paper's grid is slow even on a virtual clock.
-            seeds = max(1, arguments.seeds // 5) if options.chi_step_deg == 15 else arguments.seeds
+        for name, (options, delay_s, seed_divisor) in SCANS.items():
+            seeds = max(1, arguments.seeds // seed_divisor)
             trials = list(pool.map(partial(trial, options, reading_delay_s=delay_s), range(seeds)))
             rows.append(
                 [
