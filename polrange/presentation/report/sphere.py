@@ -130,7 +130,7 @@ def scatter_figure(
 def _half_widths_deg(result: Polarization, index: int) -> Floats:
     """The 95 % intervals as arcs, in the order of `offsets_deg`; zero where unknown."""
     along_deg = 2 * result.tilt_half_width_deg[index] * np.sin(np.radians(result.polar_angle_deg[index]))
-    factor = coverage_factor(np.nan_to_num(result.dof_polar_angle[[index]], nan=1))[0]
+    factor = coverage_factor(result.dof_polar_angle)[index]
     return np.asarray(np.nan_to_num([along_deg, factor * result.u_polar_angle_deg[index]]))
 
 
