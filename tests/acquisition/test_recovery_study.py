@@ -7,6 +7,7 @@ import pytest
 from scripts.recovery_study import run_trial, uninterrupted
 
 
+@pytest.mark.timeout(300)  # Its many processes take over a minute on a slow machine.
 @pytest.mark.skipif(sys.platform == "win32", reason="the study sends signals that Windows does not have")
 def test_nothing_is_lost():
     reference = uninterrupted("galil", continuous=False)
