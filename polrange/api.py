@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polrange.analysis import scan_checks
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.graph import natural_order
-from polrange.analysis.harmonics import TooFewSamples
 from polrange.analysis.inputs import PairRatio
-from polrange.analysis.polarization import DB_PER_NEPER
-from polrange.analysis.reduction import Reduction, reduce_samples
+from polrange.analysis.names import natural_order
+from polrange.analysis.reduction import scan_checks
+from polrange.analysis.reduction.harmonics import TooFewSamples
+from polrange.analysis.reduction.reduce import Reduction, reduce_samples
+from polrange.analysis.units import DB_PER_NEPER
 from polrange.errors import PolrangeError, UsageError
 from polrange.storage.scan_file import DamagedScan, Scan, is_hdf5, load_scan
 
 if TYPE_CHECKING:
-    from polrange.analysis.results import Solution
+    from polrange.analysis.solution.results import Solution
 
 Paths = str | Path | Iterable[str | Path]
 
@@ -127,7 +127,7 @@ def solve_inputs(
     known: Paths,
 ) -> "Solution":
     # Imported here, so that `reduce` does not wait for SciPy.
-    from polrange.analysis.solve import solve_pairs
+    from polrange.analysis.solution.solve import solve_pairs
     from polrange.storage.standards import read_standards
 
     for name, value in tilts_deg.items():

@@ -13,13 +13,13 @@ from tempfile import TemporaryDirectory
 import h5py
 import numpy as np
 
-from polrange.acquisition.axis import Axis
-from polrange.acquisition.guard import Guard
-from polrange.acquisition.recorder import Recorder, point_members
-from polrange.acquisition.route import Grid
-from polrange.acquisition.scan import scan_pair
-from polrange.acquisition.station import Station
-from polrange.acquisition.travel import Travel
+from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.axis import Axis
+from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.scan.grid import Grid
+from polrange.acquisition.scan.passes import scan_pair
+from polrange.acquisition.scan.recorder import Recorder, point_members
 from polrange.analysis.inputs import Antenna
 from polrange.cli.terminal import Terminal
 from polrange.presentation.text import text_table

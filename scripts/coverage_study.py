@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.analysis.polarization import axial_ratio_db, wrapped
-from polrange.analysis.propagation import NORMAL_COVERAGE, coverage_factor
-from polrange.analysis.solve import solve_pairs
+from polrange.analysis.network.propagation import NORMAL_COVERAGE, coverage_factor
+from polrange.analysis.solution.polarization import axial_ratio_db
+from polrange.analysis.solution.solve import solve_pairs
+from polrange.analysis.units import wrapped
 from polrange.presentation.text import text_table
 from scripts.synthetic import (
     every_pair,

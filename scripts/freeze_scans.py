@@ -8,11 +8,11 @@ Run it once for each new format version. Files that exist are never replaced.
 from contextlib import suppress
 from pathlib import Path
 
-from polrange.acquisition.agenda import Request
-from polrange.acquisition.route import ScanOptions
-from polrange.cli.running import acquire
+from polrange.acquisition.campaign.jobs import Request
+from polrange.acquisition.scan.grid import ScanOptions
 from polrange.cli.terminal import Terminal
 from polrange.errors import Interrupted
+from polrange.session.acquire import acquire
 from polrange.storage.scan_layout import FORMAT_VERSION
 from polrange.storage.scan_writer import ScanWriter
 

@@ -16,15 +16,15 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import polrange
-from polrange.acquisition.agenda import Request, draw_up
-from polrange.acquisition.estimate import make_plan
-from polrange.acquisition.route import ScanOptions
+from polrange.acquisition.campaign.estimate import make_plan
+from polrange.acquisition.campaign.jobs import Request, draw_up
+from polrange.acquisition.scan.grid import ScanOptions
 from polrange.cli.init import templates
-from polrange.cli.rehearsal import Rehearsal
-from polrange.cli.running import acquire
 from polrange.cli.terminal import Terminal
 from polrange.config import load_config
 from polrange.presentation.text import text_table
+from polrange.session.acquire import acquire
+from polrange.session.emulation import Rehearsal
 from polrange_drivers.simulator.wire.server import Server
 from scripts.synthetic import error_deg, true_tilt_deg
 

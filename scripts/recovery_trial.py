@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 import h5py
 import numpy as np
 
-from polrange.cli.rehearsal import Rehearsal
+from polrange.session.emulation import Rehearsal
 from polrange_drivers.simulator.wire.server import Server
 
 TIMEOUT_S = 0.5

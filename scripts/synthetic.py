@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from polrange.analysis.inputs import Antenna, PairRatio, Samples, Site
-from polrange.analysis.polarization import sphere_distance_deg, sphere_point
-from polrange.analysis.reduction import reduce_samples
+from polrange.analysis.reduction.reduce import reduce_samples
+from polrange.analysis.solution.polarization import sphere_distance_deg, sphere_point
 from polrange.storage.scan_layout import ScanHeader, lay_out
 from polrange_drivers.simulator.physics import MountedPair
 from polrange_drivers.simulator.settings import SimulatorSettings

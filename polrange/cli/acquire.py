@@ -30,9 +30,9 @@ def command(
     A pair that is already measured is skipped, and no file is ever overwritten.
     """
     from polrange.cli.range_tables import acquire_columns, acquire_table
-    from polrange.cli.running import acquire
     from polrange.cli.terminal import Terminal
     from polrange.presentation.output import emit
+    from polrange.session.acquire import acquire
 
     if resume and repeat:
         raise click.UsageError("Give --resume or --repeat, not both: --resume also carries on a repetition.")

@@ -13,13 +13,13 @@ def command(config_path: Path, wire_log_path: Path | None) -> None:
 
     Nothing moves. RF is on only for a few readings.
     """
-    from polrange.acquisition.inspection import describe_axis, describe_receiver
-    from polrange.acquisition.station import Station
-    from polrange.cli.rig import campaign_lock, open_rig
+    from polrange.acquisition.hardware.equipment import Station
+    from polrange.acquisition.hardware.inspection import describe_axis, describe_receiver
     from polrange.cli.terminal import Terminal
     from polrange.config import load_config
     from polrange.errors import PolrangeError
     from polrange.presentation.text import printable
+    from polrange.session.connection import campaign_lock, open_rig
     from polrange_drivers.protocols import InstrumentError
 
     config = load_config(config_path)

@@ -9,7 +9,7 @@ from polrange.cli.init import templates
 from polrange.cli.options import format_option
 
 if TYPE_CHECKING:
-    from polrange.analysis.results import Polarization
+    from polrange.analysis.solution.results import Polarization
     from polrange_drivers.simulator.settings import SimulatedAntenna
 
 _FOLDER = "polrange-demo"
@@ -28,12 +28,12 @@ def command(folder: Path | None, output_format: str) -> None:
     """
     from polrange.api import read_inputs, solve_inputs
     from polrange.cli.report import with_progress
-    from polrange.cli.running import acquire_every_pair
     from polrange.config import load_config
     from polrange.presentation.output import emit
     from polrange.presentation.report.content import build_report
     from polrange.presentation.report.files import write_report
     from polrange.presentation.solve_tables import solve_columns
+    from polrange.session.acquire import acquire_every_pair
 
     folder = _empty_folder(folder)
     config_path, page_path = folder / "polrange.toml", folder / "report.html"
@@ -77,7 +77,7 @@ def _empty_folder(wanted: Path | None) -> Path:
 def _beside_truth(result: "Polarization", truth: "SimulatedAntenna") -> dict[str, list[Any]]:
     import numpy as np
 
-    from polrange.analysis import polarization
+    from polrange.analysis.solution import polarization
 
     polar_deg, longitude_deg = np.array(truth.polar_angle_deg), np.array(truth.longitude_deg)
     log_magnitude = np.log(np.tan(np.radians(polar_deg) / 2))

@@ -16,11 +16,11 @@ def command(phi: float | None, chi: float | None, config_path: Path, wire_log_pa
 
     A roll is measured from zero_deg, clockwise as seen from the other antenna.
     """
-    from polrange.acquisition.station import stopping_on_error
-    from polrange.acquisition.travel import Travel
-    from polrange.cli.rig import campaign_lock, open_rig
+    from polrange.acquisition.hardware.angles import Travel
+    from polrange.acquisition.hardware.equipment import stopping_on_error
     from polrange.cli.terminal import Terminal
     from polrange.config import load_config
+    from polrange.session.connection import campaign_lock, open_rig
 
     rolls_deg = {name: roll_deg for name, roll_deg in (("phi", phi), ("chi", chi)) if roll_deg is not None}
     if not rolls_deg:

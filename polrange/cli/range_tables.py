@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from polrange.acquisition.campaign import Measured
-from polrange.acquisition.estimate import Plan
+from polrange.acquisition.campaign.estimate import Plan
+from polrange.acquisition.campaign.run import Measured
 from polrange.presentation.output import Columns
 from polrange.presentation.text import paragraph, text_table
 

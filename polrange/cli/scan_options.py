@@ -9,7 +9,7 @@ import click
 from polrange.cli.options import split_names
 
 if TYPE_CHECKING:
-    from polrange.acquisition.agenda import Request
+    from polrange.acquisition.campaign.jobs import Request
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -45,8 +45,8 @@ def scan_options(command: _Command) -> _Command:
 
 
 def request_from(pair: str | None, antennas: str | None, **options: Any) -> "Request":
-    from polrange.acquisition.agenda import Request
-    from polrange.acquisition.route import ScanOptions
+    from polrange.acquisition.campaign.jobs import Request
+    from polrange.acquisition.scan.grid import ScanOptions
 
     if pair is not None and antennas is not None:
         raise click.UsageError("Give --pair or --set, not both.")

@@ -12,7 +12,7 @@ from polrange.cli.options import config_option, split_names
 from polrange.errors import UsageError
 
 if TYPE_CHECKING:
-    from polrange.cli.rehearsal import Rehearsal
+    from polrange.session.emulation import Rehearsal
 
 
 @click.command("simulate")
@@ -26,8 +26,8 @@ def command(pair: str | None, config_path: Path) -> None:
     Run check, move and acquire in a second terminal. Type TX,RX here to mount another pair. No real
     instrument is touched.
     """
-    from polrange.acquisition.pairs import order_pairs, wanted_pairs
-    from polrange.cli.rehearsal import Rehearsal
+    from polrange.acquisition.campaign.pairs import order_pairs, wanted_pairs
+    from polrange.session.emulation import Rehearsal
     from polrange_drivers.simulator.wire.server import Server
 
     with Server() as server:

@@ -9,7 +9,7 @@ import click
 from polrange.cli.options import gate_option, paths_argument, split_names
 
 if TYPE_CHECKING:
-    from polrange.analysis.results import Solution
+    from polrange.analysis.solution.results import Solution
     from polrange.api import Inputs
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])

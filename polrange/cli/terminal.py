@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from polrange.acquisition.guard import Guard
+from polrange.acquisition.hardware.retry import Guard
 from polrange.errors import Interrupted
 from polrange.presentation.text import printable
 

@@ -3,7 +3,7 @@
 import math
 from cmath import isnan, phase
 
-from polrange.analysis.results import Polarization
+from polrange.analysis.solution.results import Polarization
 from polrange.presentation.numbers import fixed
 
 UNDETERMINED = "undetermined"

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from polrange.analysis.diagnosis import Diagnosis, Finding
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.periodic import ASSUMED_STRAY_DB
-from polrange.analysis.scan_checks import FAULT_LIMITS, LEAST_SNR_DB
+from polrange.analysis.reduction.diagnosis import Diagnosis, Finding
+from polrange.analysis.reduction.periodic import ASSUMED_STRAY_DB
+from polrange.analysis.reduction.scan_checks import FAULT_LIMITS, LEAST_SNR_DB
 from polrange.api import ReducedScan
 from polrange.presentation.numbers import fixed, shown_frequencies
 from polrange.presentation.output import Columns

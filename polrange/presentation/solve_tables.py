@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.graph import natural_order
-from polrange.analysis.results import Comparison, Polarization, Solution, compare_sets
+from polrange.analysis.names import natural_order
+from polrange.analysis.solution.results import Comparison, Polarization, Solution, compare_sets
 from polrange.presentation import polarization_text as words
 from polrange.presentation.numbers import fixed, shown_frequencies
 from polrange.presentation.output import Columns

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from polrange import reduce
-from polrange.cli.rehearsal import _toml
+from polrange.session.emulation import _toml
 from scripts.synthetic import FAULTLESS
 
 PAIR = ("acquire", "--pair", "1,2", "--yes")

@@ -1,11 +1,9 @@
 import csv
-from pathlib import Path
 
 import numpy as np
 
 from polrange.analysis.inputs import Antenna, PairRatio
-
-DATA = Path(__file__).parent.parent / "data"
+from tests.paths import DATA
 
 
 def read_rows(name):

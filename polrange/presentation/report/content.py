@@ -10,10 +10,10 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats, Mask
 from polrange.analysis.frequencies import describe_frequencies, describe_hz, merge
-from polrange.analysis.graph import natural_order
 from polrange.analysis.inputs import PairRatio
-from polrange.analysis.polarization import NEAR_CIRCULAR_DB
-from polrange.analysis.results import Comparison, Polarization, Solution, compare_sets
+from polrange.analysis.names import natural_order
+from polrange.analysis.solution.polarization import NEAR_CIRCULAR_DB
+from polrange.analysis.solution.results import Comparison, Polarization, Solution, compare_sets
 from polrange.api import Inputs, solve_inputs
 from polrange.errors import PolrangeError, UsageError
 from polrange.limits import MAX_RESULT_ROWS

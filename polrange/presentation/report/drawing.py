@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from polrange.analysis.results import Polarization
+from polrange.analysis.solution.results import Polarization
 from polrange.presentation.text import printable
 
 PAGE_WIDTH_IN = 7.0

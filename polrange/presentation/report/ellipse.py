@@ -11,7 +11,7 @@ from matplotlib.patches import Polygon
 
 from polrange.analysis.arrays import Floats
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.results import Polarization
+from polrange.analysis.solution.results import Polarization
 from polrange.presentation import polarization_text as words
 from polrange.presentation.numbers import fixed
 from polrange.presentation.report import drawing

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from polrange.analysis.frequencies import describe_frequencies, describe_hz
-from polrange.analysis.graph import natural_order
+from polrange.analysis.names import natural_order
 from polrange.presentation.reduce_tables import scan_notes
 from polrange.presentation.report import tables
 from polrange.presentation.report.content import Report

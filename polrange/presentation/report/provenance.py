@@ -10,7 +10,7 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats
 from polrange.analysis.frequencies import describe_frequencies
-from polrange.analysis.graph import natural_order
+from polrange.analysis.names import natural_order
 from polrange.presentation.report.content import Report
 from polrange.storage.scan_file import Scan
 

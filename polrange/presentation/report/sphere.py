@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from polrange.analysis.arrays import Floats
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.polarization import sphere_distance_deg, sphere_point
-from polrange.analysis.propagation import coverage_factor
-from polrange.analysis.results import Polarization
+from polrange.analysis.network.propagation import coverage_factor
+from polrange.analysis.solution.polarization import sphere_distance_deg, sphere_point
+from polrange.analysis.solution.results import Polarization
 from polrange.presentation.numbers import fixed
 from polrange.presentation.report import drawing
 from polrange.presentation.report.content import is_placed, nearest

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from polrange.analysis.arrays import Floats, Mask
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.results import Polarization
+from polrange.analysis.solution.results import Polarization
 from polrange.presentation.report import drawing
 from polrange.presentation.report.drawing import GREY, INK, SENSE_COLOURS
 

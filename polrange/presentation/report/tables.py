@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.polarization import DB_PER_NEPER
-from polrange.analysis.propagation import SOURCES
-from polrange.analysis.results import Comparison, Polarization
+from polrange.analysis.network.propagation import SOURCES
+from polrange.analysis.solution.results import Comparison, Polarization
+from polrange.analysis.units import DB_PER_NEPER
 from polrange.presentation import polarization_text as words
 from polrange.presentation.numbers import fixed, shown_frequencies
 from polrange.presentation.reduce_tables import FINDINGS, diagnosis_cells

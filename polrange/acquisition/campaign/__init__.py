@@ -1,0 +1,1 @@
+"""Many scans: pairs, their order, mounting and the time estimate."""

@@ -1,0 +1,124 @@
+"""Guiding the operator from one pair to the next."""
+
+import json
+import math
+from dataclasses import dataclass, replace
+
+from polrange.acquisition.campaign.pairs import Antennas, Pair, changes
+from polrange.acquisition.hardware.axis import Axis
+from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.operator import Operator
+from polrange.errors import UsageError
+from polrange.storage.scan_file import Scan
+
+_ENDS = {"phi": "transmit", "chi": "receive"}
+_LARGEST_JOG_DEG = 180
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """One antenna as it sits on one axis."""
+
+    name: str | None
+    """Kept only while the antenna is known to have stayed mounted, and has not been levelled again."""
+    offset_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Mounted:
+    pair: Pair
+    ends: dict[str, Mounting]
+
+    @staticmethod
+    def of(scan: Scan) -> "Mounted":
+        """As when this acquired scan was taken."""
+        offsets = json.loads(scan.header.provenance["zero_offsets"])
+        antennas = {"phi": scan.header.transmit, "chi": scan.header.receive}
+        ends = {axis: Mounting(one.mounting, offsets[axis]["offset_deg"]) for axis, one in antennas.items()}
+        return Mounted((antennas["phi"].name, antennas["chi"].name), ends)
+
+    def attributes(self, station: Station) -> dict[str, str]:
+        offsets = {
+            axis: {"zero_deg": station.axes[axis].settings.zero_deg, "offset_deg": end.offset_deg}
+            for axis, end in self.ends.items()
+        }
+        names = {f"{_ENDS[axis]}_mounting": str(end.name) for axis, end in self.ends.items()}
+        return names | {"zero_offsets": json.dumps(offsets)}
+
+    def apply(self, station: Station) -> None:
+        for name, axis in station.axes.items():
+            axis.travel = replace(axis.travel, offset_deg=self.ends[name].offset_deg)
+
+
+def instructions(antennas: Antennas, before: Pair | None, pair: Pair) -> str:
+    sentences = {
+        "mount": "Mount '{name}' on the {end} axis ({axis}).",
+        "connect": "On the {end} axis ({axis}), move the cable to port '{name}'.",
+        "keep": "Leave '{name}' on the {end} axis ({axis}).",
+    }
+    return " ".join(
+        sentences[action].format(name=name, end=_ENDS[axis], axis=axis)
+        for axis, name, action in changes(antennas, before, pair)
+    )
+
+
+def remount(
+    station: Station, operator: Operator, antennas: Antennas, before: Mounted | None, pair: Pair, label: str
+) -> Mounted:
+    """Bring the axes to zero, and have the pair mounted and levelled. `label` names any new mounting."""
+    pair_before = before.pair if before else None
+    ends = {
+        axis: before.ends[axis] if before and action != "mount" else Mounting(None)
+        for axis, _, action in changes(antennas, pair_before, pair)
+    }
+    Mounted(pair, ends).apply(station)
+    rf_is_off = station.set_rf(False)
+    station.go_home()
+    if operator.prompts:
+        operator.tell(
+            "The axes are at zero, and "
+            + ("RF is off." if rf_is_off else "RF is STILL ON: this receiver cannot switch it.")
+        )
+        operator.tell(instructions(antennas, pair_before, pair))
+        operator.ask("Press Enter when that is done and everyone is clear of the axes: ")
+        for name, antenna in zip(_ENDS, pair, strict=True):
+            axis = station.axes[name]
+            # Mounting may have pushed the axis.
+            axis.come_to_rest()
+            axis.go_home()
+            _jog_level(axis, antenna, operator)
+            if axis.travel.offset_deg != ends[name].offset_deg:
+                ends[name] = Mounting(None, axis.travel.offset_deg)
+    for name, antenna in zip(_ENDS, pair, strict=True):
+        if ends[name].offset_deg:
+            operator.tell(f"'{antenna}' is taken as level at {ends[name].offset_deg:+g} deg from zero_deg.")
+    return Mounted(
+        pair, {axis: replace(end, name=end.name or f"{axis} {label}") for axis, end in ends.items()}
+    )
+
+
+def _jog_level(axis: Axis, antenna: str, operator: Operator) -> None:
+    prompt = (
+        f"Level '{antenna}': type degrees to jog {axis.travel.name} (+ is clockwise), or Enter if level: "
+    )
+    while answer := operator.ask(prompt).strip():
+        try:
+            jog_deg = float(answer.replace(",", "."))
+        except ValueError:
+            jog_deg = math.nan
+        if not abs(jog_deg) <= _LARGEST_JOG_DEG:
+            operator.tell(f"Type a number such as 0.5 or -2, up to {_LARGEST_JOG_DEG}.")
+            continue
+        jogged = replace(axis.travel, offset_deg=round(axis.travel.offset_deg + jog_deg, 9))
+        try:
+            home_deg = jogged.home_deg
+        except UsageError as error:
+            operator.tell(str(error))
+            continue
+        if abs(home_deg - axis.travel.home_deg) > _LARGEST_JOG_DEG:
+            # Someone with a hand on the antenna does not expect a whole turn.
+            warning = f"That passes a limit, so {jogged.name} must go the long way round. Type y to let it: "
+            if operator.ask(warning).strip().lower() not in ("y", "yes"):
+                continue
+        axis.travel = jogged
+        axis.go_home()

@@ -1,0 +1,1 @@
+"""Supervised axes and receiver: limits, deadlines and retries."""

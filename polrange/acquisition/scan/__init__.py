@@ -1,0 +1,1 @@
+"""One scan: its grid, stepping, continuous motion, checks, recording and resume."""

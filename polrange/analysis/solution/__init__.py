@@ -1,0 +1,1 @@
+"""From pairs to antennas: polarization, the root, gain and ports."""

@@ -1,0 +1,1 @@
+"""Where a configuration becomes open instruments, real or emulated, and `acquire` runs on them."""

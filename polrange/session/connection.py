@@ -1,0 +1,118 @@
+"""Where a configuration becomes drivers. polrange.acquisition sees only their protocols."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from polrange.acquisition.campaign.jobs import is_simulated
+from polrange.acquisition.campaign.pairs import Pair
+from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.axis import Axis
+from polrange.acquisition.hardware.equipment import stopping_on_error
+from polrange.acquisition.hardware.retry import Guard
+from polrange.cli.terminal import Terminal, has_terminal
+from polrange.config import Config
+from polrange.errors import PolrangeError
+from polrange_drivers import registry
+from polrange_drivers.bench import RealClock, VirtualClock, Workbench
+from polrange_drivers.protocols import InstrumentError, Positioner, Receiver
+from polrange_drivers.simulator.instruments import FollowedPositioner, SimulatedPositioner, SimulatedReceiver
+from polrange_drivers.simulator.range import SimulatedRange
+
+LOCK_NAME = ".polrange.lock"
+
+
+@contextmanager
+def campaign_lock(folder: Path) -> Iterator[None]:
+    """The system holds the lock for this process, so it ends with the process however that ends."""
+    try:
+        held = FileLock(folder / LOCK_NAME).acquire(timeout=0)
+    except Timeout:
+        raise PolrangeError(
+            f"Another polrange is already driving the campaign in {folder.resolve()}. Wait for it, or stop "
+            "it."
+        ) from None
+    with held:
+        yield
+
+
+class Rig:
+    """Opens instruments on demand. `open_rig` closes them."""
+
+    def __init__(self, config: Config, terminal: Terminal, closers: ExitStack, wire_log: Path | None) -> None:
+        self._config, self._terminal, self._closers = config, terminal, closers
+        clock = VirtualClock() if config.drivers <= {"simulator", "manual"} else RealClock()
+        self.guard = terminal.guard = Guard(clock)
+        closers.enter_context(self.guard.catching_signals())
+        log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
+        self._bench = Workbench(clock, log, terminal.ask if has_terminal() else None)
+        closers.callback(self._close, self._bench)
+        self.simulated_range = SimulatedRange(config.simulator, config.axes, clock)
+
+    def axis(self, name: str) -> Axis:
+        settings = self._config.axes[name]
+        positioner: Positioner
+        if settings.driver == "simulator":
+            positioner = SimulatedPositioner(self.simulated_range.stages[name])
+        else:
+            if getattr(settings, "label", "unset") in (None, ""):
+                settings = settings.model_copy(update={"label": name})
+            positioner = registry.driver_class("positioners", settings.driver)(settings, self._bench)
+            self._closers.callback(self._close, positioner)
+            if is_simulated(self._config):
+                positioner = FollowedPositioner(positioner, self.simulated_range, name)
+        return Axis(Travel(name, settings), positioner, self.guard)
+
+    def axes_at_rest(self, names: tuple[str, ...] = ("phi", "chi")) -> dict[str, Axis]:
+        axes: dict[str, Axis] = {}
+        with stopping_on_error(axes, self.guard, self._terminal.warn):
+            for name in names:
+                axes[name] = self.axis(name)
+            for axis in axes.values():
+                if problem := axis.travel.outside_limits(axis.come_to_rest()):
+                    self._terminal.warn(problem)
+                    if has_terminal() and self._terminal.prompts:
+                        self._terminal.ask("Press Enter to let it turn back inside them, or Ctrl-C to stop: ")
+        return axes
+
+    def receiver(self) -> Receiver:
+        settings = self._config.receiver
+        receiver: Receiver
+        if is_simulated(self._config):
+            receiver = SimulatedReceiver(settings, self.simulated_range)
+        else:
+            receiver = registry.driver_class("receivers", settings.driver)(settings, self._bench)
+        self._closers.callback(self._close, receiver)
+        self._closers.callback(self._switch_off, receiver)
+        return receiver
+
+    def mount(self, pair: Pair, mountings: tuple[str, str], run_name: str) -> None:
+        if is_simulated(self._config):
+            self.simulated_range.mount(*pair, mountings, run_name)
+
+    def _switch_off(self, receiver: Receiver) -> None:
+        with self.guard.shielded():
+            self.guard.on_retry = lambda text: None
+            try:
+                try:
+                    receiver.set_rf(False)
+                except InstrumentError:
+                    receiver.recover()
+                    receiver.set_rf(False)
+            except InstrumentError:
+                self._terminal.warn(
+                    "RF may still be on: the receiver did not take the command to switch it off."
+                )
+
+    def _close(self, instrument: Positioner | Receiver | Workbench) -> None:
+        # A link that has failed cannot be closed in good order, and the first error is the one to report.
+        with self.guard.shielded(), suppress(InstrumentError, OSError):
+            instrument.close()
+
+
+@contextmanager
+def open_rig(config: Config, terminal: Terminal, wire_log: Path | None = None) -> Iterator[Rig]:
+    with ExitStack() as closers:
+        yield Rig(config, terminal, closers, wire_log)

@@ -1,0 +1,6 @@
+"""Where the tests find the project and their data."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
