@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 import h5py
 import numpy as np
 
-from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
-from polrange.acquisition.hardware.equipment import Station
-from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.hardware.equipment import Equipment
+from polrange.acquisition.hardware.retry import Retrier
 from polrange.acquisition.scan.grid import Grid
 from polrange.acquisition.scan.passes import scan_pair
 from polrange.acquisition.scan.recorder import Recorder, point_members
@@ -52,19 +52,21 @@ class InstantReceiver:
 
 def engine_ms(path, rows, frequencies_hz):
     """For each point. The simulated stages' own time counts against the engine."""
-    guard, grid = Guard(VirtualClock()), Grid("phi", 360, rows)
+    retrier, grid = Retrier(VirtualClock()), Grid("phi", 360, rows)
     settings = SimulatedPositioner.Settings(driver="simulator")
     axes = {
         name: Axis(
-            Travel(name, settings), SimulatedPositioner(Stage(SimulatorSettings(), guard.clock)), guard
+            AxisAngles(name, settings),
+            SimulatedPositioner(Stage(SimulatorSettings(), retrier.clock)),
+            retrier,
         )
         for name in ("phi", "chi")
     }
-    station = Station(axes, receiver := InstantReceiver(guard.clock), frequencies_hz, guard)
+    equipment = Equipment(axes, receiver := InstantReceiver(retrier.clock), frequencies_hz, retrier)
     header = ScanHeader(Antenna("1"), Antenna("2"), *grid.angles_deg, frequencies_hz)
     ScanDraft(path, header, point_members(grid)).publish({}, np.zeros((4, 2)), 0)
     writer = ScanWriter(path)
-    scan_pair(station, Recorder(writer, grid), 10, Terminal(prompts=False))
+    scan_pair(equipment, Recorder(writer, grid), 10, Terminal(prompts=False))
     writer.close()
     path.unlink()
     return 1000 * np.diff(receiver.read_at_s)

@@ -17,7 +17,7 @@ import numpy as np
 
 import polrange
 from polrange.acquisition.campaign.estimate import make_plan
-from polrange.acquisition.campaign.jobs import Request, draw_up
+from polrange.acquisition.campaign.jobs import Request, list_jobs
 from polrange.acquisition.scan.grid import ScanOptions
 from polrange.cli.init import templates
 from polrange.cli.terminal import Terminal
@@ -69,7 +69,7 @@ def campaign(text):
 def measure(path, request):
     """The time that `plan` gives for a pair, and the time that each took."""
     config = load_config(path)
-    planned_s = make_plan(config, draw_up(config, path.parent, request)).steps[0].left.range_time_s
+    planned_s = make_plan(config, list_jobs(config, path.parent, request)).steps[0].left.range_time_s
     pairs = acquire(path, request, Terminal(prompts=False, quiet=True)).pairs
     return planned_s, [pair.range_time_s for pair in pairs]
 

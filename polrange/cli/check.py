@@ -13,26 +13,28 @@ def command(config_path: Path, wire_log_path: Path | None) -> None:
 
     Nothing moves. RF is on only for a few readings.
     """
-    from polrange.acquisition.hardware.equipment import Station
+    from polrange.acquisition.hardware.equipment import Equipment
     from polrange.acquisition.hardware.inspection import describe_axis, describe_receiver
     from polrange.cli.terminal import Terminal
     from polrange.config import load_config
     from polrange.errors import PolrangeError
     from polrange.presentation.text import printable
-    from polrange.session.connection import campaign_lock, open_rig
+    from polrange.session.connection import campaign_lock, connect
     from polrange_drivers.protocols import InstrumentError
 
     config = load_config(config_path)
     terminal = Terminal(prompts=False)
     failures = []
-    with campaign_lock(config_path.parent), open_rig(config, terminal, wire_log_path) as rig:
+    with campaign_lock(config_path.parent), connect(config, terminal, wire_log_path) as connection:
         for name in ("phi", "chi", "receiver"):
             try:
                 if name == "receiver":
-                    station = Station({}, rig.receiver(), config.sweep.values_hz, rig.guard)
-                    lines = describe_receiver(station, config.sweep.values_hz, terminal.warn)
+                    equipment = Equipment(
+                        {}, connection.receiver(), config.sweep.values_hz, connection.retrier
+                    )
+                    lines = describe_receiver(equipment, config.sweep.values_hz, terminal.warn)
                 else:
-                    lines = describe_axis(rig.axis(name), terminal.warn)
+                    lines = describe_axis(connection.axis(name), terminal.warn)
             except InstrumentError as error:
                 lines = ["failed"]
                 failures.append(f"[{name}] {error}")

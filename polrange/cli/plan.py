@@ -17,12 +17,12 @@ def command(config_path: Path, output_format: str, **scan: Any) -> None:
     It takes the scan options of `acquire`, and opens no instrument.
     """
     from polrange.acquisition.campaign.estimate import make_plan
-    from polrange.acquisition.campaign.jobs import draw_up
+    from polrange.acquisition.campaign.jobs import list_jobs
     from polrange.cli.range_tables import plan_columns, plan_table
     from polrange.config import load_config
     from polrange.presentation.output import emit
 
     config = load_config(config_path)
-    agenda = draw_up(config, config_path.parent, request_from(**scan))
-    plan = make_plan(config, agenda)
-    emit(plan_columns(plan), agenda.warnings, output_format, lambda: plan_table(plan))
+    job_list = list_jobs(config, config_path.parent, request_from(**scan))
+    plan = make_plan(config, job_list)
+    emit(plan_columns(plan), job_list.warnings, output_format, lambda: plan_table(plan))

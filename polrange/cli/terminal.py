@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.hardware.retry import Retrier
 from polrange.errors import Interrupted
 from polrange.presentation.text import printable
 
@@ -21,7 +21,7 @@ class Terminal:
         """`quiet` leaves only warnings and the progress bar."""
         self.prompts = prompts
         self.warnings: list[str] = []
-        self.guard: Guard | None = None
+        self.retrier: Retrier | None = None
         self._quiet = quiet
         self._bar: Progress | None = None
 
@@ -34,11 +34,11 @@ class Terminal:
         _show(f"Warning: {printable(text)}\n")
 
     def ask(self, prompt: str) -> str:
-        assert self.guard
+        assert self.retrier
         if self._bar:
             self._bar.stop()
         _discard_typeahead()
-        with self.guard.interruptible():
+        with self.retrier.interruptible():
             _show(printable(prompt))
             answer = sys.stdin.readline()
         if not answer:

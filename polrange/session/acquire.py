@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polrange.acquisition.campaign.estimate import make_plan
-from polrange.acquisition.campaign.jobs import Agenda, Request, draw_up, is_simulated
+from polrange.acquisition.campaign.jobs import JobList, Request, is_simulated, list_jobs
 from polrange.acquisition.campaign.run import Campaign, Measured
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.hardware.inspection import warn_of_changed_frequencies
 from polrange.cli.terminal import Terminal, has_terminal
 from polrange.config import Config, load_config
 from polrange.errors import UsageError
-from polrange.session.connection import campaign_lock, open_rig
+from polrange.session.connection import campaign_lock, connect
 from polrange.storage.scan_writer import remove_drafts
 
 
@@ -38,38 +38,40 @@ def acquire(
     config, folder = load_config(config_path), config_path.parent
     with campaign_lock(folder):
         remove_drafts(folder)
-        agenda = draw_up(config, folder, request, resume, repeat)
-        found = [Measured.of(scan) for scan in agenda.finished]
-        if agenda.jobs:
-            _check_runnable(config, agenda, terminal)
-        for warning in agenda.warnings:
+        job_list = list_jobs(config, folder, request, resume, repeat)
+        found = [Measured.of(scan) for scan in job_list.finished]
+        if job_list.jobs:
+            _check_runnable(config, job_list, terminal)
+        for warning in job_list.warnings:
             terminal.warn(warning)
         if found and not resume:
             names = ", ".join(one.path.name for one in found)
             terminal.warn(f"Already measured, and kept: {names}. To measure a pair again, add --repeat.")
-        if not agenda.jobs:
+        if not job_list.jobs:
             return Acquired(found)
         if is_simulated(config) and config.drivers != {"simulator"}:
             terminal.warn("The receiver is simulated: the axes will turn, but the data is not a measurement.")
-        with open_rig(config, terminal, wire_log) as rig:
-            station = Station(rig.axes_at_rest(), rig.receiver(), config.sweep.values_hz, rig.guard)
-            agenda.check_not_mixed(is_simulated(config) or station.is_emulated)
-            warn_of_changed_frequencies(config.sweep.values_hz, station.sweep.frequencies_hz, terminal.warn)
-            campaign = Campaign(config, agenda, station, terminal, rig.mount)
+        with connect(config, terminal, wire_log) as connection:
+            equipment = Equipment(
+                connection.axes_at_rest(), connection.receiver(), config.sweep.values_hz, connection.retrier
+            )
+            job_list.check_not_mixed(is_simulated(config) or equipment.is_emulated)
+            warn_of_changed_frequencies(config.sweep.values_hz, equipment.sweep.frequencies_hz, terminal.warn)
+            campaign = Campaign(config, job_list, equipment, terminal, connection.mount)
             campaign.run()
     return Acquired(found + campaign.measured, campaign.waiting_for)
 
 
-def _check_runnable(config: Config, agenda: Agenda, terminal: Terminal) -> None:
+def _check_runnable(config: Config, job_list: JobList, terminal: Terminal) -> None:
     """All that can be refused without opening an instrument."""
-    if (scan := agenda.jobs[0].unfinished) and not agenda.resuming:
+    if (scan := job_list.jobs[0].unfinished) and not job_list.resuming:
         raise UsageError(
             f"{scan.path} is unfinished, with {scan.done.sum():,} of {scan.done.size:,} points, and is kept. "
             "Continue it with --resume, or move it out of the folder to start afresh."
         )
-    make_plan(config, agenda)
+    make_plan(config, job_list)
     if is_simulated(config):
-        agenda.check_not_mixed(simulated=True)
+        job_list.check_not_mixed(simulated=True)
     for name, axis in config.axes.items():
         if axis.driver == "simulator" and not is_simulated(config):
             raise UsageError(
@@ -80,7 +82,7 @@ def _check_runnable(config: Config, agenda: Agenda, terminal: Terminal) -> None:
             raise UsageError(f"[{name}] is turned by hand, which needs an operator. Run this in a terminal.")
     if is_simulated(config):
         known = config.simulator.all_antennas
-        for name in (name for job in agenda.jobs for name in job.pair if name not in known):
+        for name in (name for job in job_list.jobs for name in job.pair if name not in known):
             raise UsageError(
                 f"The simulated range has no antenna '{name}', only {', '.join(known)}. "
                 "Give it polar_angle_deg and longitude_deg under [simulator.antennas.NAME]."

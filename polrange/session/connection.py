@@ -8,10 +8,10 @@ from filelock import FileLock, Timeout
 
 from polrange.acquisition.campaign.jobs import is_simulated
 from polrange.acquisition.campaign.pairs import Pair
-from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import stopping_on_error
-from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.hardware.retry import Retrier
 from polrange.cli.terminal import Terminal, has_terminal
 from polrange.config import Config
 from polrange.errors import PolrangeError
@@ -38,14 +38,14 @@ def campaign_lock(folder: Path) -> Iterator[None]:
         yield
 
 
-class Rig:
+class Connection:
     """Opens instruments on demand. `open_rig` closes them."""
 
     def __init__(self, config: Config, terminal: Terminal, closers: ExitStack, wire_log: Path | None) -> None:
         self._config, self._terminal, self._closers = config, terminal, closers
         clock = VirtualClock() if config.drivers <= {"simulator", "manual"} else RealClock()
-        self.guard = terminal.guard = Guard(clock)
-        closers.enter_context(self.guard.catching_signals())
+        self.retrier = terminal.retrier = Retrier(clock)
+        closers.enter_context(self.retrier.catching_signals())
         log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
         self._bench = Workbench(clock, log, terminal.ask if has_terminal() else None)
         closers.callback(self._close, self._bench)
@@ -63,15 +63,15 @@ class Rig:
             self._closers.callback(self._close, positioner)
             if is_simulated(self._config):
                 positioner = FollowedPositioner(positioner, self.simulated_range, name)
-        return Axis(Travel(name, settings), positioner, self.guard)
+        return Axis(AxisAngles(name, settings), positioner, self.retrier)
 
     def axes_at_rest(self, names: tuple[str, ...] = ("phi", "chi")) -> dict[str, Axis]:
         axes: dict[str, Axis] = {}
-        with stopping_on_error(axes, self.guard, self._terminal.warn):
+        with stopping_on_error(axes, self.retrier, self._terminal.warn):
             for name in names:
                 axes[name] = self.axis(name)
             for axis in axes.values():
-                if problem := axis.travel.outside_limits(axis.come_to_rest()):
+                if problem := axis.angles.outside_limits(axis.come_to_rest()):
                     self._terminal.warn(problem)
                     if has_terminal() and self._terminal.prompts:
                         self._terminal.ask("Press Enter to let it turn back inside them, or Ctrl-C to stop: ")
@@ -93,8 +93,8 @@ class Rig:
             self.simulated_range.mount(*pair, mountings, run_name)
 
     def _switch_off(self, receiver: Receiver) -> None:
-        with self.guard.shielded():
-            self.guard.on_retry = lambda text: None
+        with self.retrier.shielded():
+            self.retrier.on_retry = lambda text: None
             try:
                 try:
                     receiver.set_rf(False)
@@ -108,11 +108,11 @@ class Rig:
 
     def _close(self, instrument: Positioner | Receiver | Workbench) -> None:
         # A link that has failed cannot be closed in good order, and the first error is the one to report.
-        with self.guard.shielded(), suppress(InstrumentError, OSError):
+        with self.retrier.shielded(), suppress(InstrumentError, OSError):
             instrument.close()
 
 
 @contextmanager
-def open_rig(config: Config, terminal: Terminal, wire_log: Path | None = None) -> Iterator[Rig]:
+def connect(config: Config, terminal: Terminal, wire_log: Path | None = None) -> Iterator[Connection]:
     with ExitStack() as closers:
-        yield Rig(config, terminal, closers, wire_log)
+        yield Connection(config, terminal, closers, wire_log)

@@ -7,16 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from polrange.acquisition.campaign.jobs import Agenda, Request, is_simulated
+from polrange.acquisition.campaign.jobs import JobList, Request, is_simulated
 from polrange.acquisition.campaign.pairs import Pair, changes
-from polrange.acquisition.hardware.angles import Travel
-from polrange.acquisition.scan.check_points import repeats_at_a_spot
+from polrange.acquisition.hardware.angles import AxisAngles
+from polrange.acquisition.scan.check_points import repeats_at_a_check_point
 from polrange.acquisition.scan.grid import (
     Grid,
     Pass,
     choose_grid,
     cycle_s,
-    lay_route,
+    order_passes,
     run_ups_deg,
     scan_speed_deg_s,
 )
@@ -56,16 +56,16 @@ class Plan:
     steps: list[Step]
 
 
-def make_plan(config: Config, agenda: Agenda) -> Plan:
-    grid = choose_grid(config, agenda.request.options, expected_reading_s(config))
+def make_plan(config: Config, job_list: JobList) -> Plan:
+    grid = choose_grid(config, job_list.request.options, expected_reading_s(config))
     levels = _estimate_levels(config, grid)
     whole = levels[_expected_level(config, grid)]
     steps = [
         Step((scan.transmit, scan.receive), scan.path, "done", [], Estimate(0, 0, 0))
-        for scan in agenda.finished
+        for scan in job_list.finished
     ]
-    mounted = (agenda.latest.transmit, agenda.latest.receive) if agenda.latest else None
-    for job in agenda.jobs:
+    mounted = (job_list.latest.transmit, job_list.latest.receive) if job_list.latest else None
+    for job in job_list.jobs:
         mount = [name for _, name, action in changes(config.antennas, mounted, job.pair) if action == "mount"]
         left = _rest_of(config, job.unfinished) if job.unfinished else whole
         steps.append(Step(job.pair, job.path, "unfinished" if job.unfinished else "new", mount, left))
@@ -106,29 +106,30 @@ def _expected_level(config: Config, grid: Grid) -> int:
 
 def _estimate_levels(config: Config, grid: Grid) -> list[Estimate]:
     """For each level, the totals of a scan that ends with it. Raises UsageError if the grid does not fit."""
-    travels = {name: Travel(name, settings) for name, settings in config.axes.items()}
-    axes = {name: _TimedAxis(config, travel) for name, travel in travels.items()}
+    angles_by_axis = {name: AxisAngles(name, settings) for name, settings in config.axes.items()}
+    axes = {name: _TimedAxis(config, angles) for name, angles in angles_by_axis.items()}
     scan, step = axes[grid.scan_axis], axes[grid.step_axis]
     reading_s = expected_reading_s(config)
-    speed_deg_s = scan_speed_deg_s(grid, scan.travel, cycle_s(reading_s))
+    speed_deg_s = scan_speed_deg_s(grid, scan.angles, cycle_s(reading_s))
     least_deg, run_up_deg = run_ups_deg(speed_deg_s, reading_s)
-    route = lay_route(grid, travels, least_deg if grid.continuous else 0.0)
+    passes = order_passes(grid, angles_by_axis, least_deg if grid.continuous else 0.0)
 
     setup_s = 0.0
-    for place in check_places(travels, grid.scan_axis):
+    for place in check_places(angles_by_axis, grid.scan_axis):
         setup_s += (
-            sum(axes[name].go([at]) for name, at in place.items()) + repeats_at_a_spot(reading_s) * reading_s
+            sum(axes[name].go([at]) for name, at in place.items())
+            + repeats_at_a_check_point(reading_s) * reading_s
         )
-    setup_s += step.go([route[0][0].row_reading_deg]) + scan.go(route[0][0].readings_deg[:1])
+    setup_s += step.go([passes[0][0].row_reading_deg]) + scan.go(passes[0][0].readings_deg[:1])
 
     def pass_s(one: Pass) -> float:
         readings_deg = one.readings_deg
-        room_deg = np.minimum(readings_deg - scan.travel.lowest_deg, scan.travel.highest_deg - readings_deg)
+        room_deg = np.minimum(readings_deg - scan.angles.lowest_deg, scan.angles.highest_deg - readings_deg)
         free = np.flatnonzero(room_deg >= least_deg - 1e-9) if grid.continuous else np.arange(0)
         if not free.size:
             return scan.go(readings_deg) + readings_deg.size * reading_s
         ends_deg = readings_deg[free[[0, -1]]] + one.direction * run_up_deg * np.array([-1, 1])
-        ends_deg = np.clip(ends_deg, scan.travel.lowest_deg, scan.travel.highest_deg)
+        ends_deg = np.clip(ends_deg, scan.angles.lowest_deg, scan.angles.highest_deg)
         return (
             scan.go([*readings_deg[: free[0]], ends_deg[0]])
             + scan.go(ends_deg[1:], speed_deg_s)
@@ -137,23 +138,23 @@ def _estimate_levels(config: Config, grid: Grid) -> list[Estimate]:
         )
 
     estimates, scan_s = [], 0.0
-    for (columns, rows), level in zip(grid.levels, route, strict=True):
+    for (columns, rows), level in zip(grid.levels, passes, strict=True):
         scan_s += sum(step.go([one.row_reading_deg]) + pass_s(one) for one in level)
-        home_s = sum(axis.time_s([axis.travel.home_deg]) for axis in axes.values())
+        home_s = sum(axis.time_s([axis.angles.home_deg]) for axis in axes.values())
         estimates.append(Estimate(columns * rows, scan_s, setup_s + home_s))
     return estimates
 
 
 class _TimedAxis:
-    def __init__(self, config: Config, travel: Travel) -> None:
-        self.travel = travel
-        simulated = travel.settings.driver == "simulator"
+    def __init__(self, config: Config, angles: AxisAngles) -> None:
+        self.angles = angles
+        simulated = angles.settings.driver == "simulator"
         self._top_speed_deg_s = config.simulator.speed_deg_s if simulated else math.inf
-        self._stop_s = (config.simulator.stop_s if simulated else _ASSUMED_STOP_S) + travel.settings.settle_s
-        self._at_deg = travel.home_deg
+        self._stop_s = (config.simulator.stop_s if simulated else _ASSUMED_STOP_S) + angles.settings.settle_s
+        self._at_deg = angles.home_deg
 
     def time_s(self, targets_deg: Floats | list[float], speed_deg_s: float | None = None) -> float:
-        settings = self.travel.settings
+        settings = self.angles.settings
         legs_deg = np.diff(targets_deg, prepend=self._at_deg)
         overshoots = np.count_nonzero(legs_deg < 0) if settings.backlash_deg else 0
         distance_deg = abs(legs_deg).sum() + 2 * settings.backlash_deg * overshoots

@@ -7,7 +7,7 @@ import numpy as np
 
 from polrange.acquisition.campaign.jobs import Request, is_simulated
 from polrange.acquisition.campaign.pairs import Pair
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.scan.grid import Grid
 from polrange.analysis.inputs import Site
 from polrange.config import Config
@@ -16,12 +16,12 @@ from polrange.storage.scan_file import Scan
 from polrange.storage.scan_layout import ScanHeader
 
 
-def new_header(config: Config, station: Station, request: Request, grid: Grid, pair: Pair) -> ScanHeader:
+def new_header(config: Config, equipment: Equipment, request: Request, grid: Grid, pair: Pair) -> ScanHeader:
     transmit, receive = (config.antennas[name].record(name) for name in pair)
     simulated = is_simulated(config)
     provenance = {
         "configuration": config.model_dump_json(exclude=None if simulated else {"simulator"}),
-        "instruments": json.dumps(_instruments(config, station), default=float),
+        "instruments": json.dumps(_instruments(config, equipment), default=float),
         "request": request.as_json(),
         "scan_axis": grid.scan_axis,
         "scan_mode": _mode(grid),
@@ -29,12 +29,12 @@ def new_header(config: Config, station: Station, request: Request, grid: Grid, p
     }
     phi_deg, chi_deg = grid.angles_deg
     site = Site(**config.range.model_dump())
-    return ScanHeader(transmit, receive, phi_deg, chi_deg, station.sweep.frequencies_hz, site, provenance)
+    return ScanHeader(transmit, receive, phi_deg, chi_deg, equipment.sweep.frequencies_hz, site, provenance)
 
 
-def check_same_scan(scan: Scan, config: Config, station: Station, grid: Grid) -> None:
+def check_same_scan(scan: Scan, config: Config, equipment: Equipment, grid: Grid) -> None:
     """Raises UsageError unless the grid, the sweep and the instruments are those of the file."""
-    header, frequencies_hz = scan.header, station.sweep.frequencies_hz
+    header, frequencies_hz = scan.header, equipment.sweep.frequencies_hz
     stored = header.provenance
     if Request.of(scan) is None:
         raise UsageError(f"{scan.path} was not made by `polrange acquire`, so it cannot be resumed.")
@@ -50,7 +50,7 @@ def check_same_scan(scan: Scan, config: Config, station: Station, grid: Grid) ->
         "the scan axis": grid.scan_axis,
         "the scan": _mode(grid),
         "the sweep": _sweep_words(frequencies_hz),
-        **_flat(json.loads(json.dumps(_instruments(config, station), default=float))),
+        **_flat(json.loads(json.dumps(_instruments(config, equipment), default=float))),
     }
     differences = [
         f"{key} was {then.get(key)} and is now {now[key]}" for key in now if then.get(key) != now[key]
@@ -64,17 +64,17 @@ def check_same_scan(scan: Scan, config: Config, station: Station, grid: Grid) ->
         )
 
 
-def _instruments(config: Config, station: Station) -> dict[str, dict[str, Any]]:
+def _instruments(config: Config, equipment: Equipment) -> dict[str, dict[str, Any]]:
     axes = {
         name: {
             "driver": axis.settings.driver,
             "identity": axis.positioner.identity,
             "direction": axis.settings.direction,
         }
-        for name, axis in station.axes.items()
+        for name, axis in equipment.axes.items()
     }
-    receiver = {"driver": config.receiver.driver, "identity": station.receiver.identity}
-    return axes | {"receiver": {**receiver, **station.sweep.settings}}
+    receiver = {"driver": config.receiver.driver, "identity": equipment.receiver.identity}
+    return axes | {"receiver": {**receiver, **equipment.sweep.settings}}
 
 
 def _flat(instruments: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Agenda:
+class JobList:
     request: Request
     finished: list[Scan]
     jobs: list[Job]
@@ -71,9 +71,9 @@ class Agenda:
                 )
 
 
-def draw_up(
+def list_jobs(
     config: Config, folder: Path, request: Request, resume: bool = False, repeat: bool = False
-) -> Agenda:
+) -> JobList:
     """Unfinished scans come first among the jobs; whether they may be continued is for the caller to say."""
     scans, unreadable = _scans_in(folder)
     acquired = [scan for scan in scans if Request.of(scan)]
@@ -118,7 +118,7 @@ def draw_up(
         warnings.append(
             f"Simulated, and counted as measured: {', '.join(simulated)}. For real work, use a new folder."
         )
-    return Agenda(request, finished, jobs, acquired, named_pair, resume, warnings)
+    return JobList(request, finished, jobs, acquired, named_pair, resume, warnings)
 
 
 def is_simulated(config: Config) -> bool:

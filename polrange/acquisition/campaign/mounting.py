@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from polrange.acquisition.campaign.pairs import Antennas, Pair, changes
 from polrange.acquisition.hardware.axis import Axis
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.operator import Operator
 from polrange.errors import UsageError
 from polrange.storage.scan_file import Scan
@@ -37,17 +37,17 @@ class Mounted:
         ends = {axis: Mounting(one.mounting, offsets[axis]["offset_deg"]) for axis, one in antennas.items()}
         return Mounted((antennas["phi"].name, antennas["chi"].name), ends)
 
-    def attributes(self, station: Station) -> dict[str, str]:
+    def attributes(self, equipment: Equipment) -> dict[str, str]:
         offsets = {
-            axis: {"zero_deg": station.axes[axis].settings.zero_deg, "offset_deg": end.offset_deg}
+            axis: {"zero_deg": equipment.axes[axis].settings.zero_deg, "offset_deg": end.offset_deg}
             for axis, end in self.ends.items()
         }
         names = {f"{_ENDS[axis]}_mounting": str(end.name) for axis, end in self.ends.items()}
         return names | {"zero_offsets": json.dumps(offsets)}
 
-    def apply(self, station: Station) -> None:
-        for name, axis in station.axes.items():
-            axis.travel = replace(axis.travel, offset_deg=self.ends[name].offset_deg)
+    def apply(self, equipment: Equipment) -> None:
+        for name, axis in equipment.axes.items():
+            axis.angles = replace(axis.angles, offset_deg=self.ends[name].offset_deg)
 
 
 def instructions(antennas: Antennas, before: Pair | None, pair: Pair) -> str:
@@ -63,7 +63,12 @@ def instructions(antennas: Antennas, before: Pair | None, pair: Pair) -> str:
 
 
 def remount(
-    station: Station, operator: Operator, antennas: Antennas, before: Mounted | None, pair: Pair, label: str
+    equipment: Equipment,
+    operator: Operator,
+    antennas: Antennas,
+    before: Mounted | None,
+    pair: Pair,
+    label: str,
 ) -> Mounted:
     """Bring the axes to zero, and have the pair mounted and levelled. `label` names any new mounting."""
     pair_before = before.pair if before else None
@@ -71,9 +76,9 @@ def remount(
         axis: before.ends[axis] if before and action != "mount" else Mounting(None)
         for axis, _, action in changes(antennas, pair_before, pair)
     }
-    Mounted(pair, ends).apply(station)
-    rf_is_off = station.set_rf(False)
-    station.go_home()
+    Mounted(pair, ends).apply(equipment)
+    rf_is_off = equipment.set_rf(False)
+    equipment.go_home()
     if operator.prompts:
         operator.tell(
             "The axes are at zero, and "
@@ -82,13 +87,13 @@ def remount(
         operator.tell(instructions(antennas, pair_before, pair))
         operator.ask("Press Enter when that is done and everyone is clear of the axes: ")
         for name, antenna in zip(_ENDS, pair, strict=True):
-            axis = station.axes[name]
+            axis = equipment.axes[name]
             # Mounting may have pushed the axis.
             axis.come_to_rest()
             axis.go_home()
             _jog_level(axis, antenna, operator)
-            if axis.travel.offset_deg != ends[name].offset_deg:
-                ends[name] = Mounting(None, axis.travel.offset_deg)
+            if axis.angles.offset_deg != ends[name].offset_deg:
+                ends[name] = Mounting(None, axis.angles.offset_deg)
     for name, antenna in zip(_ENDS, pair, strict=True):
         if ends[name].offset_deg:
             operator.tell(f"'{antenna}' is taken as level at {ends[name].offset_deg:+g} deg from zero_deg.")
@@ -99,7 +104,7 @@ def remount(
 
 def _jog_level(axis: Axis, antenna: str, operator: Operator) -> None:
     prompt = (
-        f"Level '{antenna}': type degrees to jog {axis.travel.name} (+ is clockwise), or Enter if level: "
+        f"Level '{antenna}': type degrees to jog {axis.angles.name} (+ is clockwise), or Enter if level: "
     )
     while answer := operator.ask(prompt).strip():
         try:
@@ -109,16 +114,16 @@ def _jog_level(axis: Axis, antenna: str, operator: Operator) -> None:
         if not abs(jog_deg) <= _LARGEST_JOG_DEG:
             operator.tell(f"Type a number such as 0.5 or -2, up to {_LARGEST_JOG_DEG}.")
             continue
-        jogged = replace(axis.travel, offset_deg=round(axis.travel.offset_deg + jog_deg, 9))
+        jogged = replace(axis.angles, offset_deg=round(axis.angles.offset_deg + jog_deg, 9))
         try:
             home_deg = jogged.home_deg
         except UsageError as error:
             operator.tell(str(error))
             continue
-        if abs(home_deg - axis.travel.home_deg) > _LARGEST_JOG_DEG:
+        if abs(home_deg - axis.angles.home_deg) > _LARGEST_JOG_DEG:
             # Someone with a hand on the antenna does not expect a whole turn.
             warning = f"That passes a limit, so {jogged.name} must go the long way round. Type y to let it: "
             if operator.ask(warning).strip().lower() not in ("y", "yes"):
                 continue
-        axis.travel = jogged
+        axis.angles = jogged
         axis.go_home()

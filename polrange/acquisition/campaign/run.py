@@ -9,15 +9,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from polrange.acquisition.campaign.header import check_same_scan, new_header
-from polrange.acquisition.campaign.jobs import Agenda, Job, is_simulated
+from polrange.acquisition.campaign.jobs import Job, JobList, is_simulated
 from polrange.acquisition.campaign.mounting import Mounted, Mounting, instructions, remount
 from polrange.acquisition.campaign.pairs import Pair
-from polrange.acquisition.hardware.equipment import Station, stopping_on_error
+from polrange.acquisition.hardware.equipment import Equipment, stopping_on_error
 from polrange.acquisition.operator import Operator
-from polrange.acquisition.scan.check_points import read_spots
-from polrange.acquisition.scan.grid import Grid, choose_grid, cycle_s, lay_route, scan_speed_deg_s
+from polrange.acquisition.scan.check_points import read_check_points
+from polrange.acquisition.scan.grid import Grid, choose_grid, cycle_s, order_passes, scan_speed_deg_s
 from polrange.acquisition.scan.passes import scan_pair
-from polrange.acquisition.scan.precheck import check_places, judge_spots
+from polrange.acquisition.scan.precheck import check_places, judge_check_points
 from polrange.acquisition.scan.recorder import Recorder, point_members
 from polrange.acquisition.scan.resume import describe_gain, measure_gain
 from polrange.api import reduce
@@ -51,46 +51,46 @@ class Measured:
 
 class Campaign:
     def __init__(
-        self, config: Config, agenda: Agenda, station: Station, operator: Operator, on_mount: OnMount
+        self, config: Config, job_list: JobList, equipment: Equipment, operator: Operator, on_mount: OnMount
     ) -> None:
         self.measured: list[Measured] = []
         self.waiting_for: str | None = None
         """What the operator must do before the run can go on, if --yes ended it early."""
-        self._config, self._agenda, self._station = config, agenda, station
+        self._config, self._job_list, self._equipment = config, job_list, equipment
         self._operator, self._on_mount = operator, on_mount
-        self._grid = choose_grid(config, agenda.request.options, station.sweep.duration_s)
+        self._grid = choose_grid(config, job_list.request.options, equipment.sweep.duration_s)
         self._mounted = self._last_mounted()
         self._writer: ScanWriter | None = None
         self._early_retries: list[str] = []
 
     def run(self) -> None:
-        station = self._station
+        equipment = self._equipment
         self._check_before_moving()
-        station.guard.on_retry = self._log_retry
+        equipment.retrier.on_retry = self._log_retry
         try:
-            with stopping_on_error(station.axes, station.guard, self._operator.warn):
-                for job in self._agenda.jobs:
+            with stopping_on_error(equipment.axes, equipment.retrier, self._operator.warn):
+                for job in self._job_list.jobs:
                     if not self._may_start(job):
                         self.waiting_for = self._next_step(job)
                         break
                     self._measure(job)
                 if self.measured:
-                    station.set_rf(False)
-                    station.go_home()
+                    equipment.set_rf(False)
+                    equipment.go_home()
         except BaseException as error:
-            with station.guard.shielded():
+            with equipment.retrier.shielded():
                 self._give_up(error)
             raise
 
     def _check_before_moving(self) -> None:
-        station, grid, jobs = self._station, self._grid, self._agenda.jobs
+        equipment, grid, jobs = self._equipment, self._grid, self._job_list.jobs
         for job in jobs:
             if job.unfinished:
-                check_same_scan(job.unfinished, self._config, station, self._grid_of(job.unfinished))
-        lay_route(grid, {name: axis.travel for name, axis in station.axes.items()})
+                check_same_scan(job.unfinished, self._config, equipment, self._grid_of(job.unfinished))
+        order_passes(grid, {name: axis.angles for name, axis in equipment.axes.items()})
         if grid.continuous:
             self._check_can_scan()
-        size = scan_bytes(grid.columns * grid.rows, station.sweep.frequencies_hz.size)
+        size = scan_bytes(grid.columns * grid.rows, equipment.sweep.frequencies_hz.size)
         needed, free = (
             size * sum(not job.unfinished for job in jobs),
             shutil.disk_usage(jobs[0].path.parent).free,
@@ -103,13 +103,13 @@ class Campaign:
 
     def _check_can_scan(self) -> None:
         name = self._grid.scan_axis
-        axis = self._station.axes[name]
+        axis = self._equipment.axes[name]
         if not axis.positioner.can_scan:
             raise UsageError(
                 f"--continuous needs the position of {name} while it moves, which its driver "
                 f"('{axis.settings.driver}') cannot give. Leave it out, or change scan_axis under [scan]."
             )
-        self._speed_deg_s(self._grid, self._station.sweep.duration_s)
+        self._speed_deg_s(self._grid, self._equipment.sweep.duration_s)
         if axis.settings.backlash_deg:
             self._operator.warn(
                 f"{name} has backlash, so every pass turns the same way and a delay between angle and "
@@ -118,15 +118,15 @@ class Campaign:
             )
 
     def _speed_deg_s(self, grid: Grid, measured_cycle_s: float) -> float:
-        axis = self._station.axes[grid.scan_axis]
+        axis = self._equipment.axes[grid.scan_axis]
         configured_deg_s = axis.settings.speed_deg_s
         if not grid.continuous:
             return configured_deg_s
         if axis.positioner.can_set_speed:
-            needed_s = max(cycle_s(self._station.sweep.duration_s), 1.2 * measured_cycle_s)
-            return scan_speed_deg_s(grid, axis.travel, needed_s)
+            needed_s = max(cycle_s(self._equipment.sweep.duration_s), 1.2 * measured_cycle_s)
+            return scan_speed_deg_s(grid, axis.angles, needed_s)
         if (
-            speed_deg_s := scan_speed_deg_s(grid, axis.travel, max(measured_cycle_s, 1e-6))
+            speed_deg_s := scan_speed_deg_s(grid, axis.angles, max(measured_cycle_s, 1e-6))
         ) < configured_deg_s:
             raise UsageError(
                 f"{grid.scan_axis} turns at {configured_deg_s:g} deg/s and its driver cannot slow it, but "
@@ -140,12 +140,12 @@ class Campaign:
         if self._operator.prompts or self._config.drivers == {"simulator"}:
             return True
         may_be_mounted = self._mounted is None or self._mounted.pair == job.pair
-        return not self.measured and bool(job.unfinished or self._agenda.named_pair or may_be_mounted)
+        return not self.measured and bool(job.unfinished or self._job_list.named_pair or may_be_mounted)
 
     def _next_step(self, job: Job) -> str:
         before = self._mounted.pair if self._mounted else None
         # --resume can carry on only a run that has left a file.
-        resume = " --resume" if self.measured or self._agenda.resuming or self._agenda.finished else ""
+        resume = " --resume" if self.measured or self._job_list.resuming or self._job_list.finished else ""
         how = (
             f"Then run `polrange acquire{resume} --pair {','.join(job.pair)} --yes`, or "
             f"{'`polrange acquire --resume`' if resume else 'this command without --yes'} in a terminal."
@@ -157,14 +157,14 @@ class Campaign:
 
     def _measure(self, job: Job) -> None:
         self._operator.tell(f"{job.path.name}: '{job.pair[0]}' transmits to '{job.pair[1]}'.")
-        outages = self._station.guard.outages
+        outages = self._equipment.retrier.outages
         recorder, speed_deg_s = self._reopen(job.unfinished) if job.unfinished else self._begin(job)
         recorder.checked_outages = outages
-        if speed_deg_s < self._station.axes[recorder.grid.scan_axis].settings.speed_deg_s:
+        if speed_deg_s < self._equipment.axes[recorder.grid.scan_axis].settings.speed_deg_s:
             self._operator.tell(
                 f"The scan is slowed to {speed_deg_s:.3g} deg/s, so that the readings keep up."
             )
-        ending = scan_pair(self._station, recorder, speed_deg_s, self._operator)
+        ending = scan_pair(self._equipment, recorder, speed_deg_s, self._operator)
         self._close_file(Outcome.COMPLETE, ending)
         self._operator.tell(f"Done: {ending}.")
         self.measured.append(Measured.of(scan := load_scan(job.path)))
@@ -177,22 +177,24 @@ class Campaign:
             self._operator.warn(finding)
 
     def _begin(self, job: Job) -> tuple[Recorder, float]:
-        config, station, grid = self._config, self._station, self._grid
-        header = new_header(config, station, self._agenda.request, grid, job.pair)
-        sweep_fraction = station.sweep.sample_fraction - 0.5 if grid.continuous else None
+        config, equipment, grid = self._config, self._equipment, self._grid
+        header = new_header(config, equipment, self._job_list.request, grid, job.pair)
+        sweep_fraction = equipment.sweep.sample_fraction - 0.5 if grid.continuous else None
         draft = ScanDraft(job.path, header, point_members(grid), sweep_fraction)
         try:
             now = datetime.now(UTC).isoformat(timespec="seconds")
             label = f"{job.path.stem} {f'seed {config.simulator.seed}' if is_simulated(config) else now}"
-            mounted = remount(station, self._operator, config.antennas, self._mounted, job.pair, label)
+            mounted = remount(equipment, self._operator, config.antennas, self._mounted, job.pair, label)
             self._switch_on(mounted, "")
-            travels = {name: axis.travel for name, axis in station.axes.items()}
-            lay_route(grid, travels)
-            spots = read_spots(station, check_places(travels, grid.scan_axis), grid.scan_axis)
-            self._operator.tell(finding := judge_spots(spots))
-            speed_deg_s = self._speed_deg_s(grid, spots.cycle_s)
-            attributes = mounted.attributes(station) | {"scan_speed_deg_s": json.dumps(speed_deg_s)}
-            draft.publish(attributes, spots.rolls_deg, spots.voltage)
+            angles_by_axis = {name: axis.angles for name, axis in equipment.axes.items()}
+            order_passes(grid, angles_by_axis)
+            check_points = read_check_points(
+                equipment, check_places(angles_by_axis, grid.scan_axis), grid.scan_axis
+            )
+            self._operator.tell(finding := judge_check_points(check_points))
+            speed_deg_s = self._speed_deg_s(grid, check_points.cycle_s)
+            attributes = mounted.attributes(equipment) | {"scan_speed_deg_s": json.dumps(speed_deg_s)}
+            draft.publish(attributes, check_points.rolls_deg, check_points.voltage)
         finally:
             draft.discard()
         writer = self._open_file(job.path)
@@ -200,18 +202,18 @@ class Campaign:
         return Recorder(writer, grid), speed_deg_s
 
     def _reopen(self, scan: Scan) -> tuple[Recorder, float]:
-        station, grid, mounted = self._station, self._grid_of(scan), Mounted.of(scan)
+        equipment, grid, mounted = self._equipment, self._grid_of(scan), Mounted.of(scan)
         writer = self._open_file(scan.path)
         writer.keep_only(scan.done)
         if self._operator.prompts:
             self._operator.ask("Press Enter if both are still mounted as they were, and everyone is clear: ")
-            for axis in station.axes.values():
+            for axis in equipment.axes.values():
                 axis.come_to_rest()
-        mounted.apply(station)
+        mounted.apply(equipment)
         self._switch_on(mounted, f"resumed at {writer.done.sum()}")
-        gain = measure_gain(station, scan, writer, grid, self._warn_and_log)
+        gain = measure_gain(equipment, scan, writer, grid, self._warn_and_log)
         times_s = scan.point_members["time_s"][writer.done]
-        earlier_s = float(times_s.max()) + station.sweep.duration_s / 2 if times_s.size else 0.0
+        earlier_s = float(times_s.max()) + equipment.sweep.duration_s / 2 if times_s.size else 0.0
         writer.record_resume(earlier_s, gain)
         finding = f"{writer.done.sum():,} points are saved. {describe_gain(gain)}"
         writer.log("resume", finding)
@@ -223,27 +225,27 @@ class Campaign:
     def _grid_of(self, scan: Scan) -> Grid:
         """A step that was chosen from the receiver's timing stays as it was chosen."""
         grid = self._grid
-        if grid.continuous and not getattr(self._agenda.request.options, f"{grid.scan_axis}_step_deg"):
+        if grid.continuous and not getattr(self._job_list.request.options, f"{grid.scan_axis}_step_deg"):
             return replace(grid, columns=scan.header.grid_shape[grid.scan_axis == "chi"])
         return grid
 
     def _last_mounted(self) -> Mounted | None:
         """An antenna that was last on an axis keeps its offset, unless zero_deg has changed since."""
-        latest = self._agenda.latest
+        latest = self._job_list.latest
         if latest is None:
             return None
         mounted, zeros = Mounted.of(latest), json.loads(latest.header.provenance["zero_offsets"])
         for name, end in mounted.ends.items():
             if zeros[name]["zero_deg"] != self._config.axes[name].zero_deg:
                 mounted.ends[name] = Mounting(None)
-            elif not self._agenda.resuming:
+            elif not self._job_list.resuming:
                 mounted.ends[name] = replace(end, name=None)
         return mounted
 
     def _switch_on(self, mounted: Mounted, run_name: str) -> None:
         self._mounted = mounted
         self._on_mount(mounted.pair, (str(mounted.ends["phi"].name), str(mounted.ends["chi"].name)), run_name)
-        self._station.set_rf(True)
+        self._equipment.set_rf(True)
 
     def _open_file(self, path: Path) -> ScanWriter:
         self._writer = writer = ScanWriter(path)
@@ -281,7 +283,7 @@ class Campaign:
             self._operator.tell(
                 f"{writer.path.name} holds {writer.done.sum():,} of {writer.done.size:,} points."
             )
-        if writer or self.measured or self._agenda.resuming:
+        if writer or self.measured or self._job_list.resuming:
             self._operator.tell("To carry on, run `polrange acquire --resume`.")
         else:
             self._operator.tell(

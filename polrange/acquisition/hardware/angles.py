@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Travel:
+class AxisAngles:
     name: str
     settings: AxisSettings
     offset_deg: float = 0.0

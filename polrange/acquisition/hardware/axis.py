@@ -5,9 +5,9 @@ Angles here are the controller's readings; `travel` converts them to rolls.
 
 import math
 
-from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.motion import Move, Readback, check_on_the_way
-from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.hardware.retry import Retrier
 from polrange.errors import PolrangeError
 from polrange_drivers.protocols import LinkError, MotionFault, Positioner
 
@@ -18,12 +18,12 @@ _STOPPING_S = 10.0
 
 
 class Axis:
-    def __init__(self, travel: Travel, positioner: Positioner, guard: Guard) -> None:
-        self.travel = travel
-        self.settings = travel.settings
+    def __init__(self, angles: AxisAngles, positioner: Positioner, retrier: Retrier) -> None:
+        self.angles = angles
+        self.settings = angles.settings
         self.positioner = positioner
         self.poll_s: float = getattr(positioner, "poll_s", 0.0)
-        self._guard = guard
+        self._retrier = retrier
         self._latest: Readback | None = None
         self._resting_deg: float | None = None
         """Where the axis should be found; None while it moves and before it has first come to rest."""
@@ -33,8 +33,8 @@ class Axis:
     def readback(self) -> Readback:
         if self.poll_s and self._latest:
             # The driver would wait this out itself, and so spoil the time stamp.
-            self._guard.wait(self._latest.answered_s + self.poll_s - self._guard.clock.now_s())
-        self._latest = self._guard.attempt(self._ask_position, self.positioner.recover)
+            self._retrier.wait(self._latest.answered_s + self.poll_s - self._retrier.clock.now_s())
+        self._latest = self._retrier.attempt(self._ask_position, self.positioner.recover)
         return self._latest
 
     def resting_position_deg(self) -> float:
@@ -44,7 +44,7 @@ class Axis:
         position_deg = self.readback().position_deg
         if abs(position_deg - self._resting_deg) > 3 * self.settings.tolerance_deg:
             raise MotionFault(
-                f"{self.travel.name} jumped from {self._resting_deg:.2f} to {position_deg:.2f} with no "
+                f"{self.angles.name} jumped from {self._resting_deg:.2f} to {position_deg:.2f} with no "
                 "command. Check whether its controller was reset or the stage was turned, and check the zero."
             )
         return position_deg
@@ -53,30 +53,30 @@ class Axis:
         """Accept the axis where it is, first stopping it if it is moving, as a killed run may leave it."""
         self._resting_deg = self._target_deg = None
         self._slack_taken_up = False
-        deadline_s = self._guard.clock.now_s() + _STOPPING_S
+        deadline_s = self._retrier.clock.now_s() + _STOPPING_S
         stopped = False
         before = self.readback()
         while before.asked_s < deadline_s:
-            self._guard.wait(_SLOWEST_POLL_S)
+            self._retrier.wait(_SLOWEST_POLL_S)
             now = self.readback()
             if not now.moving and abs(now.position_deg - before.position_deg) <= self.settings.tolerance_deg:
                 self._resting_deg = now.position_deg
                 return now.position_deg
             if not stopped:
-                self._guard.attempt(self.positioner.stop, self.positioner.recover)
+                self._retrier.attempt(self.positioner.stop, self.positioner.recover)
                 stopped = True
             before = now
         raise MotionFault(
-            f"{self.travel.name} is still moving {_STOPPING_S:.0f} s after it was told to stop. Stop it at "
+            f"{self.angles.name} is still moving {_STOPPING_S:.0f} s after it was told to stop. Stop it at "
             "its controller; if it stands still, its read-back is noisy and needs a larger tolerance_deg."
         )
 
     def halt(self) -> None:
-        self._guard.attempt(self.positioner.stop, self.positioner.recover)
+        self._retrier.attempt(self.positioner.stop, self.positioner.recover)
         self.come_to_rest()
 
     def go_home(self) -> None:
-        self.move_to(self.travel.home_deg)
+        self.move_to(self.angles.home_deg)
 
     def move_to(self, target_deg: float) -> None:
         """Return once the axis is idle, on target and settled. With backlash, it arrives from below."""
@@ -95,32 +95,32 @@ class Axis:
     def start(self, target_deg: float, speed_deg_s: float) -> Move:
         """Set off in one leg. The caller shows the move its read-backs, then calls `finish`."""
         self._check_limits(target_deg, self.settings.limits_deg[0])
-        clock = self._guard.clock
+        clock = self._retrier.clock
         stale = not self._latest or clock.now_s() - self._latest.answered_s > _FRESH_S
         if stale or self._resting_deg is None:
             self.resting_position_deg()
         assert self._latest
-        self._guard.check()
+        self._retrier.check()
         self._resting_deg = self._target_deg = None
         self._slack_taken_up = False
         self._send(target_deg, speed_deg_s)
         # Timed from here, since an operator who turns a stage by hand does it inside start_move.
-        return Move(self.travel, self.positioner, self._latest, target_deg, speed_deg_s, clock.now_s())
+        return Move(self.angles, self.positioner, self._latest, target_deg, speed_deg_s, clock.now_s())
 
     def finish(self, move: Move) -> None:
-        guard, retries = self._guard, self._guard.retries
+        retrier, retries = self._retrier, self._retrier.retries
         while True:
             now = self.readback()
             if move.arrived(now):
                 if self._stays(move, now):
                     break
                 move.check_deadline(now)
-            elif guard.retries > retries and not move.began:
+            elif retrier.retries > retries and not move.began:
                 # The command may have been lost with the link.
                 self._send(move.target_deg, move.speed_deg_s)
-            retries = guard.retries
+            retries = retrier.retries
             remaining_s = abs(move.target_deg - now.position_deg) / move.speed_deg_s
-            guard.wait(min(max(remaining_s, _QUICKEST_POLL_S), _SLOWEST_POLL_S))
+            retrier.wait(min(max(remaining_s, _QUICKEST_POLL_S), _SLOWEST_POLL_S))
         self._resting_deg = self._target_deg = move.target_deg
 
     def _go(self, target_deg: float) -> None:
@@ -128,7 +128,7 @@ class Axis:
 
     def _stays(self, move: Move, first: Readback) -> bool:
         """One read-back may be noise or a pause, so another must agree with it after the settling time."""
-        self._guard.wait(self.settings.settle_s)
+        self._retrier.wait(self.settings.settle_s)
         second = self.readback()
         steady = abs(second.position_deg - first.position_deg) <= self.settings.tolerance_deg / 2
         return move.arrived(second) and steady
@@ -140,21 +140,21 @@ class Axis:
         def recover() -> None:
             # If the controller has restarted with another zero, the same target may lie past a limit.
             self.positioner.recover()
-            check_on_the_way(self.travel, start_deg, self._ask_position().position_deg, target_deg)
+            check_on_the_way(self.angles, start_deg, self._ask_position().position_deg, target_deg)
 
-        self._guard.attempt(lambda: self.positioner.start_move(target_deg, speed_deg_s), recover)
+        self._retrier.attempt(lambda: self.positioner.start_move(target_deg, speed_deg_s), recover)
 
     def _ask_position(self) -> Readback:
-        clock = self._guard.clock
+        clock = self._retrier.clock
         asked_s = clock.now_s()
         status = self.positioner.status()
         if not math.isfinite(status.position_deg):
-            raise LinkError(f"{self.travel.name} gave the position {status.position_deg}. Check its link.")
+            raise LinkError(f"{self.angles.name} gave the position {status.position_deg}. Check its link.")
         return Readback(status.position_deg, status.moving, asked_s, clock.now_s())
 
     def _check_limits(self, target_deg: float, lowest_deg: float | None = None) -> None:
-        lowest_deg = self.travel.lowest_deg if lowest_deg is None else lowest_deg
-        if not lowest_deg <= target_deg <= self.travel.highest_deg:
+        lowest_deg = self.angles.lowest_deg if lowest_deg is None else lowest_deg
+        if not lowest_deg <= target_deg <= self.angles.highest_deg:
             raise PolrangeError(
-                f"{self.travel.name} was not sent to reading {target_deg:g}, which its limits_deg rule out."
+                f"{self.angles.name} was not sent to reading {target_deg:g}, which its limits_deg rule out."
             )

@@ -7,22 +7,22 @@ from functools import partial
 import numpy as np
 
 from polrange.acquisition.hardware.axis import Axis
-from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.hardware.retry import Retrier
 from polrange.analysis.arrays import Floats
 from polrange.storage.scan_file import EMULATED
 from polrange_drivers.protocols import LinkError, Reading, Receiver, Sweep
 
 
-class Station:
+class Equipment:
     def __init__(
-        self, axes: Mapping[str, Axis], receiver: Receiver, frequencies_hz: Floats, guard: Guard
+        self, axes: Mapping[str, Axis], receiver: Receiver, frequencies_hz: Floats, retrier: Retrier
     ) -> None:
         self.axes = dict(axes)
         self.receiver = receiver
-        self.guard = guard
-        self.clock = guard.clock
+        self.retrier = retrier
+        self.clock = retrier.clock
         configure = partial(receiver.configure, frequencies_hz.astype(np.float64))
-        self.sweep: Sweep = guard.attempt(configure, receiver.recover)
+        self.sweep: Sweep = retrier.attempt(configure, receiver.recover)
 
     @property
     def is_emulated(self) -> bool:
@@ -30,8 +30,8 @@ class Station:
         return any(EMULATED in identity for identity in identities)
 
     def read(self) -> Reading:
-        self.guard.check()
-        return self.guard.attempt(self._read_once, self.receiver.recover)
+        self.retrier.check()
+        return self.retrier.attempt(self._read_once, self.receiver.recover)
 
     def _read_once(self) -> Reading:
         reading = self.receiver.read()
@@ -42,7 +42,7 @@ class Station:
         return reading
 
     def set_rf(self, on: bool) -> bool:
-        return self.guard.attempt(partial(self.receiver.set_rf, on), self.receiver.recover)
+        return self.retrier.attempt(partial(self.receiver.set_rf, on), self.receiver.recover)
 
     def go_home(self) -> None:
         for axis in self.axes.values():
@@ -51,32 +51,34 @@ class Station:
     def rolls_deg(self) -> tuple[float, float]:
         """(phi, chi), read back from axes that should be standing still."""
         phi, chi = self.axes["phi"], self.axes["chi"]
-        return phi.travel.roll_deg(phi.resting_position_deg()), chi.travel.roll_deg(
+        return phi.angles.roll_deg(phi.resting_position_deg()), chi.angles.roll_deg(
             chi.resting_position_deg()
         )
 
 
 @contextmanager
-def stopping_on_error(axes: Mapping[str, Axis], guard: Guard, warn: Callable[[str], None]) -> Iterator[None]:
+def stopping_on_error(
+    axes: Mapping[str, Axis], retrier: Retrier, warn: Callable[[str], None]
+) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        for problem in _stop_axes(axes, guard):
+        for problem in _stop_axes(axes, retrier):
             warn(problem)
         raise
 
 
-def _stop_axes(axes: Mapping[str, Axis], guard: Guard) -> list[str]:
+def _stop_axes(axes: Mapping[str, Axis], retrier: Retrier) -> list[str]:
     """Stop every axis, whatever fails on the way. Returns a sentence for each that may still be moving."""
-    with guard.shielded():
+    with retrier.shielded():
         # Each is told once before any time goes on bringing a link back.
         unheard = [axis for axis in axes.values() if not _told_to_stop(axis)]
         problems = {}
         for axis in unheard:
             with suppress(Exception):
-                guard.attempt(axis.positioner.recover, lambda: None)
+                retrier.attempt(axis.positioner.recover, lambda: None)
             if not _told_to_stop(axis):
-                problems[axis.travel.name] = "could not be told to stop"
+                problems[axis.angles.name] = "could not be told to stop"
         for name, axis in axes.items():
             if name not in problems and not _seen_to_rest(axis):
                 problems[name] = "was told to stop but did not confirm it"

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.angles import AxisAngles
 from polrange_drivers.protocols import MotionFault, Positioner
 
 # Some controllers report idle for a while before a move begins.
@@ -25,12 +25,12 @@ class Readback(NamedTuple):
         return (self.asked_s + self.answered_s) / 2
 
 
-def check_on_the_way(travel: Travel, start_deg: float, position_deg: float, target_deg: float) -> None:
+def check_on_the_way(angles: AxisAngles, start_deg: float, position_deg: float, target_deg: float) -> None:
     low_deg, high_deg = sorted((start_deg, target_deg))
-    slack_deg = max(3 * travel.settings.tolerance_deg, _LEAST_SLACK_DEG)
+    slack_deg = max(3 * angles.settings.tolerance_deg, _LEAST_SLACK_DEG)
     if not low_deg - slack_deg <= position_deg <= high_deg + slack_deg:
         raise MotionFault(
-            f"{travel.name} jumped from {start_deg:.2f} to {position_deg:.2f} while its link was down. Check "
+            f"{angles.name} jumped from {start_deg:.2f} to {position_deg:.2f} while its link was down. Check "
             "whether its controller was reset, and check the zero."
         )
 
@@ -40,7 +40,7 @@ class Move:
 
     def __init__(
         self,
-        travel: Travel,
+        angles: AxisAngles,
         positioner: Positioner,
         start: Readback,
         target_deg: float,
@@ -49,18 +49,18 @@ class Move:
     ) -> None:
         self.target_deg = target_deg
         self.speed_deg_s = speed_deg_s
-        self._name = travel.name
-        self._tolerance_deg = travel.settings.tolerance_deg
+        self._name = angles.name
+        self._tolerance_deg = angles.settings.tolerance_deg
         self._slack_deg = max(3 * self._tolerance_deg, _LEAST_SLACK_DEG)
         self._reports_on_the_way = positioner.can_scan
         # A controller that ignores the speed may be well off the one in the configuration.
         speed_doubt = 2 if positioner.can_set_speed else 5
-        self._fastest_deg_s = speed_doubt * travel.settings.speed_deg_s
+        self._fastest_deg_s = speed_doubt * angles.settings.speed_deg_s
         self._start_deg = start.position_deg
         self._nearest_deg = abs(target_deg - start.position_deg)
         self.began = self._nearest_deg <= self._tolerance_deg / 2
         self._allowed_s = (
-            speed_doubt * self._nearest_deg / speed_deg_s + _DEADLINE_MARGIN_S + 2 * travel.settings.settle_s
+            speed_doubt * self._nearest_deg / speed_deg_s + _DEADLINE_MARGIN_S + 2 * angles.settings.settle_s
         )
         self._stall_s = _STALL_S + 2 * speed_doubt * self._tolerance_deg / speed_deg_s
         self._started_s = self._progress_s = now_s

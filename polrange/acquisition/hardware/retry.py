@@ -15,7 +15,7 @@ _LONGEST_NAP_S = 0.1
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
-class Guard:
+class Retrier:
     """The first Ctrl-C lets the current exchange or write finish; the second interrupts at once."""
 
     def __init__(self, clock: Clock) -> None:

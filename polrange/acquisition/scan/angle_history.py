@@ -11,7 +11,7 @@ _SPEED_BASELINE_S = 3.0
 _TIMING_DOUBT_S = 0.002
 
 
-class Track:
+class AngleHistory:
     """Keeps a read-back only when it shows something new, as some controllers refresh theirs seldom."""
 
     def __init__(self, start_deg: float, end_deg: float, speed_deg_s: float, tolerance_deg: float) -> None:

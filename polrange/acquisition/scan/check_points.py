@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.analysis.arrays import Complexes, Floats
 
-_TIME_AT_A_SPOT_S = 0.3
+_TIME_AT_A_CHECK_POINT_S = 0.3
 
 
 @dataclass(frozen=True)
-class Spots:
+class CheckPoints:
     rolls_deg: Floats
     """Shape (spots, 2): phi and chi as read back."""
     voltage: Complexes
@@ -24,28 +24,30 @@ class Spots:
     """What a reading and a read-back of one axis really take."""
 
 
-def repeats_at_a_spot(reading_s: float) -> int:
-    return int(np.clip(_TIME_AT_A_SPOT_S / max(reading_s, 1e-3), 3, 15))
+def repeats_at_a_check_point(reading_s: float) -> int:
+    return int(np.clip(_TIME_AT_A_CHECK_POINT_S / max(reading_s, 1e-3), 3, 15))
 
 
-def read_spots(station: Station, places: Iterable[Mapping[str, float]], scan_axis: str) -> Spots:
+def read_check_points(
+    equipment: Equipment, places: Iterable[Mapping[str, float]], scan_axis: str
+) -> CheckPoints:
     """Each place gives a reading for each axis."""
-    repeats = repeats_at_a_spot(station.sweep.duration_s)
+    repeats = repeats_at_a_check_point(equipment.sweep.duration_s)
     rolls_deg, means, variances, cycles_s = [], [], [], []
     for place in places:
         for name, reading_deg in place.items():
-            station.axes[name].move_to(reading_deg)
+            equipment.axes[name].move_to(reading_deg)
         voltages = []
         for _ in range(repeats):
-            started_s = station.clock.now_s()
-            voltages.append(station.read().voltage)
-            cycles_s.append(station.clock.now_s() - started_s)
-        rolls_deg.append(station.rolls_deg())
+            started_s = equipment.clock.now_s()
+            voltages.append(equipment.read().voltage)
+            cycles_s.append(equipment.clock.now_s() - started_s)
+        rolls_deg.append(equipment.rolls_deg())
         means.append(np.mean(voltages, axis=0))
         variances.append(np.var(voltages, axis=0, ddof=1))
-    readback = station.axes[scan_axis].readback()
+    readback = equipment.axes[scan_axis].readback()
     cycle_s = float(np.median(cycles_s)) + readback.answered_s - readback.asked_s
-    return Spots(np.array(rolls_deg), np.array(means), np.mean(variances, axis=0), repeats, cycle_s)
+    return CheckPoints(np.array(rolls_deg), np.array(means), np.mean(variances, axis=0), repeats, cycle_s)
 
 
 def harmonics(angle_deg: Floats) -> Complexes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.analysis.arrays import Floats, Indices
 from polrange.config import Config
 from polrange.errors import UsageError
@@ -120,9 +120,9 @@ def cycle_s(reading_s: float) -> float:
     return 1.25 * reading_s + 0.04
 
 
-def scan_speed_deg_s(grid: Grid, travel: Travel, cycle_s: float) -> float:
+def scan_speed_deg_s(grid: Grid, angles: AxisAngles, cycle_s: float) -> float:
     """The configured speed, lowered so that readings keep up and none is smeared over a wide angle."""
-    return min(travel.settings.speed_deg_s, min(360 / grid.columns, _CONTINUOUS_STEPS_DEG[-1]) / cycle_s)
+    return min(angles.settings.speed_deg_s, min(360 / grid.columns, _CONTINUOUS_STEPS_DEG[-1]) / cycle_s)
 
 
 def run_ups_deg(speed_deg_s: float, reading_s: float) -> tuple[float, float]:
@@ -130,9 +130,11 @@ def run_ups_deg(speed_deg_s: float, reading_s: float) -> tuple[float, float]:
     return speed_deg_s * (_LEAST_RUN_UP_S + reading_s / 2), speed_deg_s * (_RUN_UP_S + reading_s / 2)
 
 
-def lay_route(grid: Grid, travels: Mapping[str, Travel], margin_deg: float = 0.0) -> list[list[Pass]]:
+def order_passes(
+    grid: Grid, angles_by_axis: Mapping[str, AxisAngles], margin_deg: float = 0.0
+) -> list[list[Pass]]:
     """The passes of each level. Raises UsageError if the limits leave no room for the grid."""
-    scan, step = travels[grid.scan_axis], travels[grid.step_axis]
+    scan, step = angles_by_axis[grid.scan_axis], angles_by_axis[grid.step_axis]
     readings_deg, columns = scan.turn(grid.columns, margin_deg)
     row_readings_deg, rows = step.turn(grid.rows)
     direction = _away_from_home(scan, readings_deg)
@@ -141,7 +143,7 @@ def lay_route(grid: Grid, travels: Mapping[str, Travel], margin_deg: float = 0.0
     if one_way:
         direction = 1
 
-    route: list[list[Pass]] = []
+    passes: list[list[Pass]] = []
     before = None
     for level_columns, level_rows in grid.levels:
         stride, row_stride = grid.columns // level_columns, grid.rows // level_rows
@@ -156,26 +158,26 @@ def lay_route(grid: Grid, travels: Mapping[str, Travel], margin_deg: float = 0.0
             # A reading delay cancels only between equal numbers of readings in each direction.
             at, last = wanted.pop()
             wanted += [(at, last[0::2]), (at, last[1::2])]
-        route.append([])
+        passes.append([])
         for at, places in wanted:
             order = places[::direction]
             row_deg = float(row_readings_deg[at])
-            route[-1].append(Pass(int(rows[at]), row_deg, columns[order], readings_deg[order], direction))
+            passes[-1].append(Pass(int(rows[at]), row_deg, columns[order], readings_deg[order], direction))
             direction = direction if one_way else -direction
         row_direction = row_direction if step.settings.backlash_deg else -row_direction
         before = stride, row_stride
-    return route
+    return passes
 
 
-def _is_one_way(grid: Grid, scan: Travel) -> bool:
+def _is_one_way(grid: Grid, scan: AxisAngles) -> bool:
     """Against backlash, a pass on the move must rise. A stepped one may overshoot each point instead."""
     settings = scan.settings
     overshoot_deg = 2 * settings.backlash_deg + settings.speed_deg_s * (0.3 + settings.settle_s)
     return settings.backlash_deg > 0 and (grid.continuous or grid.columns * overshoot_deg > 720)
 
 
-def _away_from_home(travel: Travel, readings_deg: Floats) -> int:
-    return 1 if abs(readings_deg[0] - travel.home_deg) <= abs(readings_deg[-1] - travel.home_deg) else -1
+def _away_from_home(angles: AxisAngles, readings_deg: Floats) -> int:
+    return 1 if abs(readings_deg[0] - angles.home_deg) <= abs(readings_deg[-1] - angles.home_deg) else -1
 
 
 def _divisor(count: int, least: int) -> int:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.operator import Operator
 from polrange.acquisition.scan.continuous import turn_through
-from polrange.acquisition.scan.grid import Pass, lay_route, run_ups_deg
+from polrange.acquisition.scan.grid import Pass, order_passes, run_ups_deg
 from polrange.acquisition.scan.recorder import Recorder
 from polrange.acquisition.scan.resume import check_after_outage
 from polrange.acquisition.scan.stepped import step_through
@@ -19,22 +19,22 @@ _LEAST_NOISE_DOF = 40
 _MOST_FRUITLESS_TRIES = 8
 
 
-def scan_pair(station: Station, recorder: Recorder, speed_deg_s: float, operator: Operator) -> str:
+def scan_pair(equipment: Equipment, recorder: Recorder, speed_deg_s: float, operator: Operator) -> str:
     """Measure the points that are still owed. Returns a sentence on how the scan ended.
 
     `speed_deg_s` is that of the scan axis in a continuous scan.
     """
     grid, writer = recorder.grid, recorder.writer
-    margin_deg = run_ups_deg(speed_deg_s, station.sweep.duration_s)[0] if grid.continuous else 0.0
-    route = lay_route(grid, {name: axis.travel for name, axis in station.axes.items()}, margin_deg)
+    margin_deg = run_ups_deg(speed_deg_s, equipment.sweep.duration_s)[0] if grid.continuous else 0.0
+    passes = order_passes(grid, {name: axis.angles for name, axis in equipment.axes.items()}, margin_deg)
     reached = ""
-    for number, ((columns, rows), level) in enumerate(zip(grid.levels, route, strict=True)):
+    for number, ((columns, rows), level) in enumerate(zip(grid.levels, passes, strict=True)):
         label = f"{writer.path.name} {columns} x {rows}"
         with operator.progress(label, int(writer.done.sum()), columns * rows) as recorder.on_point:
             for whole in level:
-                _take_pass(station, whole, recorder, speed_deg_s, operator)
+                _take_pass(equipment, whole, recorder, speed_deg_s, operator)
         # A resumed file may be partway into a finer level, and must end on an even grid.
-        if grid.target_deg is None or (number + 1 < len(route) and writer.done.sum() > columns * rows):
+        if grid.target_deg is None or (number + 1 < len(passes) and writer.done.sum() > columns * rows):
             continue
         uncertainty_deg, reached = _random_uncertainty(recorder)
         if uncertainty_deg < grid.target_deg:
@@ -49,17 +49,17 @@ def scan_pair(station: Station, recorder: Recorder, speed_deg_s: float, operator
 
 
 def _take_pass(
-    station: Station, whole: Pass, recorder: Recorder, speed_deg_s: float, operator: Operator
+    equipment: Equipment, whole: Pass, recorder: Recorder, speed_deg_s: float, operator: Operator
 ) -> None:
     fruitless = 0
     while (left := recorder.missing(whole)).columns.size:
-        if station.guard.outages > recorder.checked_outages:
-            check_after_outage(station, recorder, operator)
-            recorder.checked_outages = station.guard.outages
+        if equipment.retrier.outages > recorder.checked_outages:
+            check_after_outage(equipment, recorder, operator)
+            recorder.checked_outages = equipment.retrier.outages
         if recorder.grid.continuous:
-            turn_through(station, whole, recorder, speed_deg_s)
+            turn_through(equipment, whole, recorder, speed_deg_s)
         else:
-            step_through(station, left, recorder)
+            step_through(equipment, left, recorder)
         fruitless = fruitless + 1 if recorder.missing(whole).columns.size == left.columns.size else 0
         if fruitless == _MOST_FRUITLESS_TRIES:
             raise InstrumentError(

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from polrange.acquisition.hardware.angles import Travel
-from polrange.acquisition.scan.check_points import Spots, harmonics, power
+from polrange.acquisition.hardware.angles import AxisAngles
+from polrange.acquisition.scan.check_points import CheckPoints, harmonics, power
 from polrange.errors import PolrangeError
 
 _SIDE_DEG = 30.0
@@ -14,37 +14,37 @@ _LEAST_SNR = 4.0
 _LEAST_VARIATION = 0.001
 
 
-def check_places(travels: Mapping[str, Travel], scan_axis: str) -> list[dict[str, float]]:
+def check_places(angles_by_axis: Mapping[str, AxisAngles], scan_axis: str) -> list[dict[str, float]]:
     """The corners of a square from home, or four places along the scan axis if the other has no room."""
-    home = {name: travel.home_deg for name, travel in travels.items()}
-    phi, chi = (_side_deg(travels[name], 1) for name in ("phi", "chi"))
+    home = {name: angles.home_deg for name, angles in angles_by_axis.items()}
+    phi, chi = (_side_deg(angles_by_axis[name], 1) for name in ("phi", "chi"))
     if phi and chi:
         corners = [(0, 0), (0, chi), (phi, chi), (phi, 0)]
         return [{"phi": home["phi"] + along, "chi": home["chi"] + across} for along, across in corners]
-    side_deg = _side_deg(travels[scan_axis], 3)
+    side_deg = _side_deg(angles_by_axis[scan_axis], 3)
     return [home | {scan_axis: home[scan_axis] + count * side_deg} for count in range(4)]
 
 
-def _side_deg(travel: Travel, sides: int) -> float:
+def _side_deg(angles: AxisAngles, sides: int) -> float:
     fitting = (
         side_deg
         for side_deg in (_SIDE_DEG, -_SIDE_DEG)
-        if travel.lowest_deg <= travel.home_deg + sides * side_deg <= travel.highest_deg
+        if angles.lowest_deg <= angles.home_deg + sides * side_deg <= angles.highest_deg
     )
     return next(fitting, 0.0)
 
 
-def judge_spots(spots: Spots) -> str:
+def judge_check_points(check_points: CheckPoints) -> str:
     """Raises PolrangeError if a scan would be wasted. Returns a sentence on what was found."""
-    signal, noise = power(spots.voltage), float(spots.noise_power.mean())
+    signal, noise = power(check_points.voltage), float(check_points.noise_power.mean())
     if signal <= _LEAST_SNR * noise:
         raise PolrangeError(
             "There is no signal above the noise. Check the source power, the cables and the measured "
             "parameter; two circular antennas of opposite sense do not couple at all."
         )
     # Differences below this may be noise.
-    doubt = 10 * noise / spots.repeats
-    if power(spots.voltage - spots.voltage.mean(axis=0)) + doubt < _LEAST_VARIATION * signal:
+    doubt = 10 * noise / check_points.repeats
+    if power(check_points.voltage - check_points.voltage.mean(axis=0)) + doubt < _LEAST_VARIATION * signal:
         raise PolrangeError(
             "The signal does not change as the antennas roll. Check that they turn with their axes, and "
             "that the receiver sees more than leakage."
@@ -52,17 +52,17 @@ def judge_spots(spots: Spots) -> str:
     level = f"The signal is at {10 * np.log10(signal):.1f} dB" + (
         f", {10 * np.log10(signal / noise):.0f} dB above the noise" if noise > 1e-20 * signal else ""
     )
-    if np.ptp(spots.rolls_deg, axis=0).min() < _SIDE_DEG / 2:
+    if np.ptp(check_points.rolls_deg, axis=0).min() < _SIDE_DEG / 2:
         return f"{level}. One axis has no room to turn, so the directions could not be checked."
-    _check_both_turn(spots, doubt)
-    if _turn_the_same_way(spots, doubt):
+    _check_both_turn(check_points, doubt)
+    if _turn_the_same_way(check_points, doubt):
         return f"{level}, and the axes turn the same way."
     return f"{level}. These antennas cannot show whether the axes turn the same way."
 
 
-def _check_both_turn(spots: Spots, doubt: float) -> None:
+def _check_both_turn(check_points: CheckPoints, doubt: float) -> None:
     """The two axes enter the signal alike, so they must change it by the same amount."""
-    voltage = spots.voltage
+    voltage = check_points.voltage
     changes = {
         "phi": power(voltage[[3, 2]] - voltage[[0, 1]]),
         "chi": power(voltage[[1, 2]] - voltage[[0, 3]]),
@@ -75,14 +75,14 @@ def _check_both_turn(spots: Spots, doubt: float) -> None:
         )
 
 
-def _turn_the_same_way(spots: Spots, doubt: float) -> bool:
+def _turn_the_same_way(check_points: CheckPoints, doubt: float) -> bool:
     """False if the readings cannot tell. Raises PolrangeError if they follow phi - chi."""
-    phi_deg, chi_deg = spots.rolls_deg.T
+    phi_deg, chi_deg = check_points.rolls_deg.T
     misfits = []
     for angle_deg in (phi_deg + chi_deg, phi_deg - chi_deg):
         design = harmonics(angle_deg)
-        coefficients = np.linalg.lstsq(design, spots.voltage)[0]
-        misfits.append(power(spots.voltage - design @ coefficients))
+        coefficients = np.linalg.lstsq(design, check_points.voltage)[0]
+        misfits.append(power(check_points.voltage - design @ coefficients))
     right, wrong = misfits
     # A wall bounce follows phi - chi too. It can outweigh the direct signal only between circular antennas
     # of opposite sense, and then has just one of the two harmonics.

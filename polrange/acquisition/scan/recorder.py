@@ -9,8 +9,8 @@ from polrange_drivers.protocols import Reading
 
 
 def point_members(grid: Grid) -> tuple[str, ...]:
-    travel = (f"{grid.scan_axis}_travel_deg",) if grid.continuous else ()
-    return ("phi_read_deg", "chi_read_deg", "time_s", *travel)
+    angles = (f"{grid.scan_axis}_travel_deg",) if grid.continuous else ()
+    return ("phi_read_deg", "chi_read_deg", "time_s", *angles)
 
 
 class Recorder:

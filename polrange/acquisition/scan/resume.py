@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from polrange.acquisition.hardware.angles import Travel
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.angles import AxisAngles
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.operator import Operator
-from polrange.acquisition.scan.check_points import Spots, harmonics, power, read_spots
+from polrange.acquisition.scan.check_points import CheckPoints, harmonics, power, read_check_points
 from polrange.acquisition.scan.grid import Grid
 from polrange.acquisition.scan.precheck import check_places
 from polrange.acquisition.scan.recorder import Recorder
@@ -27,18 +27,18 @@ _START_AFRESH = "or move the file out of the folder and measure the pair afresh"
 
 
 def measure_gain(
-    station: Station, scan: Scan, writer: ScanWriter, grid: Grid, warn: Callable[[str], None]
+    equipment: Equipment, scan: Scan, writer: ScanWriter, grid: Grid, warn: Callable[[str], None]
 ) -> Complexes:
     """The factor that brings new readings to the scale of the saved ones.
 
     The places of the pre-scan check show a moved antenna, since they are reached and read just as before.
     The latest points give the gain, since the phase may have drifted during the scan.
     """
-    travels = {name: axis.travel for name, axis in station.axes.items()}
+    angles_by_axis = {name: axis.angles for name, axis in equipment.axes.items()}
     saved_rolls_deg, saved = writer.check_rolls_deg, writer.check_voltage
-    spots = read_spots(station, check_places(travels, grid.scan_axis), grid.scan_axis)
-    tolerance_deg = max(travel.settings.tolerance_deg for travel in travels.values())
-    gain, roll_deg = _compare(scan, saved_rolls_deg, saved, spots, spots.repeats, tolerance_deg)
+    check_points = read_check_points(equipment, check_places(angles_by_axis, grid.scan_axis), grid.scan_axis)
+    tolerance_deg = max(angles.settings.tolerance_deg for angles in angles_by_axis.values())
+    gain, roll_deg = _compare(scan, saved_rolls_deg, saved, check_points, check_points.repeats, tolerance_deg)
     if abs(roll_deg) > _HARMLESS_ROLL_DEG:
         warn(
             f"phi + chi is off by about {roll_deg:+.2f} deg since {scan.path.name} was interrupted. That is "
@@ -46,21 +46,21 @@ def measure_gain(
         )
 
     return (
-        _gain_at_recent_points(station, scan, writer, grid, recent)
+        _gain_at_recent_points(equipment, scan, writer, grid, recent)
         if (recent := _recent_points(scan))
         else gain
     )
 
 
-def check_after_outage(station: Station, recorder: Recorder, operator: Operator) -> None:
+def check_after_outage(equipment: Equipment, recorder: Recorder, operator: Operator) -> None:
     """An instrument that was out of reach may have restarted, with another gain or another zero."""
     writer, grid = recorder.writer, recorder.grid
     scan = load_scan(writer.path)
     operator.tell("Reading saved points again, in case an instrument has restarted.")
     if recent := _recent_points(scan):
-        gain = _gain_at_recent_points(station, scan, writer, grid, recent)
+        gain = _gain_at_recent_points(equipment, scan, writer, grid, recent)
     else:
-        gain = measure_gain(station, scan, writer, grid, operator.warn)
+        gain = measure_gain(equipment, scan, writer, grid, operator.warn)
     if power(gain / (1 if recorder.gain is None else recorder.gain) - 1) > _HARMLESS_GAIN_CHANGE**2:
         recorder.gain = gain
         writer.record_resume(recorder.latest_s, gain)
@@ -77,49 +77,63 @@ def describe_gain(gain: Complexes) -> str:
 
 
 def _gain_at_recent_points(
-    station: Station, scan: Scan, writer: ScanWriter, grid: Grid, recent: list[tuple[int, int]]
+    equipment: Equipment, scan: Scan, writer: ScanWriter, grid: Grid, recent: list[tuple[int, int]]
 ) -> Complexes:
-    travels = {name: axis.travel for name, axis in station.axes.items()}
+    angles_by_axis = {name: axis.angles for name, axis in equipment.axes.items()}
     saved_rolls_deg = np.array([_rolls_deg(scan, point) for point in recent])
     saved = np.array([writer.read_point(point) for point in recent])
-    spots = read_spots(station, [_place(scan, point, travels) for point in recent], grid.scan_axis)
+    check_points = read_check_points(
+        equipment, [_place(scan, point, angles_by_axis) for point in recent], grid.scan_axis
+    )
     saved = _at_mid_reading(scan, recent, saved, saved_rolls_deg, grid)
-    allowance_deg = max(travel.settings.tolerance_deg for travel in travels.values()) + _RECENT_ALLOWANCE_DEG
+    allowance_deg = (
+        max(angles.settings.tolerance_deg for angles in angles_by_axis.values()) + _RECENT_ALLOWANCE_DEG
+    )
     if grid.continuous:
-        allowance_deg += 0.1 * travels[grid.scan_axis].settings.speed_deg_s
-    return _compare(scan, saved_rolls_deg, saved, spots, 1, allowance_deg)[0]
+        allowance_deg += 0.1 * angles_by_axis[grid.scan_axis].settings.speed_deg_s
+    return _compare(scan, saved_rolls_deg, saved, check_points, 1, allowance_deg)[0]
 
 
 def _compare(
-    scan: Scan, saved_rolls_deg: Floats, saved: Complexes, spots: Spots, repeats: int, allowance_deg: float
+    scan: Scan,
+    saved_rolls_deg: Floats,
+    saved: Complexes,
+    check_points: CheckPoints,
+    repeats: int,
+    allowance_deg: float,
 ) -> tuple[Complexes, float]:
     """The gain, and the roll in degrees if it stands out of the noise.
 
     `repeats` is the number of readings behind each saved voltage.
     """
-    then, now = harmonics(saved_rolls_deg.sum(axis=1)), harmonics(spots.rolls_deg.sum(axis=1))
+    then, now = harmonics(saved_rolls_deg.sum(axis=1)), harmonics(check_points.rolls_deg.sum(axis=1))
     before = np.linalg.lstsq(then, saved)[0]
     # The axes do not stop at quite the same angles twice.
     expected = saved + (now - then) @ before
-    change_db = 10 * np.log10(max(power(spots.voltage), 1e-300) / power(expected))
+    change_db = 10 * np.log10(max(power(check_points.voltage), 1e-300) / power(expected))
     if abs(change_db) > _LARGEST_GAIN_CHANGE_DB:
         raise PolrangeError(
             f"The signal has changed by {change_db:+.0f} dB since {scan.path.name} was interrupted. Check "
             f"the source, the cables and that the same antennas are mounted, {_START_AFRESH}."
         )
     strength = (abs(expected) ** 2).sum(axis=0)
-    change = (spots.voltage * expected.conj()).sum(axis=0) / np.maximum(strength, 1e-300)
-    noise = spots.noise_power / spots.repeats + spots.noise_power * np.maximum(abs(change) ** 2, 1) / repeats
+    change = (check_points.voltage * expected.conj()).sum(axis=0) / np.maximum(strength, 1e-300)
+    noise = (
+        check_points.noise_power / check_points.repeats
+        + check_points.noise_power * np.maximum(abs(change) ** 2, 1) / repeats
+    )
 
     # A roll of either antenna turns the two harmonics against each other, which no change of gain can do.
-    after = np.linalg.lstsq(now, spots.voltage)[0]
+    after = np.linalg.lstsq(now, check_points.voltage)[0]
     turns = after * np.linalg.lstsq(now, expected)[0].conj()
     roll_deg = float(np.degrees(np.angle((turns[0] * turns[1].conj()).sum()))) / 2
     slope = (now * [1j, -1j]) @ before
     slope -= expected * (slope * expected.conj()).sum(axis=0) / np.maximum(strength, 1e-300)
-    information = 2 * (abs(slope * change) ** 2 / np.maximum(noise, 1e-12 * power(spots.voltage))).sum()
-    misfit = power(spots.voltage - change * expected)
-    visible = misfit > 1e-14 * power(spots.voltage)
+    information = (
+        2 * (abs(slope * change) ** 2 / np.maximum(noise, 1e-12 * power(check_points.voltage))).sum()
+    )
+    misfit = power(check_points.voltage - change * expected)
+    visible = misfit > 1e-14 * power(check_points.voltage)
     # Where one harmonic is all but absent, a roll is just a change of phase, and does no harm.
     weaker, stronger = sorted(map(power, turns))
     if not (visible and weaker > 1e-6 * stronger and abs(roll_deg) > _doubt_deg(information)):
@@ -129,7 +143,7 @@ def _compare(
             f"An antenna has moved or an axis has lost its zero since {scan.path.name} was interrupted: phi "
             f"+ chi is off by about {roll_deg:+.2f} deg. Restore the mounting or zero_deg, {_START_AFRESH}."
         )
-    if misfit > 4 * noise.mean() + (0.002 + np.radians(allowance_deg)) ** 2 * power(spots.voltage):
+    if misfit > 4 * noise.mean() + (0.002 + np.radians(allowance_deg)) ** 2 * power(check_points.voltage):
         raise PolrangeError(
             f"The readings no longer match those in {scan.path.name} by any gain. Check that the same "
             f"antennas are mounted and that nothing has moved, {_START_AFRESH}."
@@ -162,12 +176,12 @@ def _rolls_deg(scan: Scan, point: tuple[int, int]) -> list[float]:
     return [scan.point_members[f"{name}_read_deg"][point] for name in ("phi", "chi")]
 
 
-def _place(scan: Scan, point: tuple[int, int], travels: Mapping[str, Travel]) -> dict[str, float]:
+def _place(scan: Scan, point: tuple[int, int], angles_by_axis: Mapping[str, AxisAngles]) -> dict[str, float]:
     """The planned angles, in the turn in which they were measured."""
     place = {}
     for name, planned_deg in (("phi", scan.header.phi_deg[point[0]]), ("chi", scan.header.chi_deg[point[1]])):
         turns = round((scan.point_members[f"{name}_read_deg"][point] - planned_deg) / 360)
-        place[name] = travels[name].reading_deg(float(planned_deg) + 360 * turns)
+        place[name] = angles_by_axis[name].reading_deg(float(planned_deg) + 360 * turns)
     return place
 
 

@@ -1,20 +1,20 @@
 """Scanning with the axes at rest for each reading."""
 
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.scan.grid import Pass
 from polrange.acquisition.scan.recorder import Recorder
 
 
-def step_through(station: Station, points: Pass, recorder: Recorder) -> None:
+def step_through(equipment: Equipment, points: Pass, recorder: Recorder) -> None:
     """Returns early after an outage."""
-    outages = station.guard.outages
-    station.axes[recorder.grid.step_axis].move_to(points.row_reading_deg)
-    scan_axis = station.axes[recorder.grid.scan_axis]
+    outages = equipment.retrier.outages
+    equipment.axes[recorder.grid.step_axis].move_to(points.row_reading_deg)
+    scan_axis = equipment.axes[recorder.grid.scan_axis]
     for column, reading_deg in zip(points.columns.tolist(), points.readings_deg.tolist(), strict=True):
         scan_axis.move_to(reading_deg)
-        reading = station.read()
+        reading = equipment.read()
         # Read back afterwards, which also shows that both axes stood still.
-        rolls_deg = station.rolls_deg()
-        if station.guard.outages > outages:
+        rolls_deg = equipment.rolls_deg()
+        if equipment.retrier.outages > outages:
             return
         recorder.record(points.row, column, reading, rolls_deg)

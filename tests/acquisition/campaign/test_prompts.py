@@ -10,7 +10,7 @@ import h5py
 import pexpect
 import pytest
 
-from polrange.acquisition.hardware.equipment import Station
+from polrange.acquisition.hardware.equipment import Equipment
 from polrange.session.emulation import Rehearsal
 from polrange_drivers.simulator.wire.server import Server
 from tests.acquisition.helpers import COARSE, configure, error_deg, faultless, stored
@@ -164,7 +164,7 @@ def test_a_rehearsal_is_never_mixed_with_real_scans(polrange, monkeypatch):
         config = Rehearsal(Path("polrange.toml"), server).write_config()
         options = ["--yes", "--config", config, "--single-scan", "--phi-step", 90]
         polrange("acquire", "--pair", "1,2", *options)
-        monkeypatch.setattr(Station, "is_emulated", False)
+        monkeypatch.setattr(Equipment, "is_emulated", False)
         assert "Use a new folder" in polrange("acquire", "--pair", "1,5", *options, status=2).stderr
     assert "Simulated, and counted" in polrange("plan", "--config", config).stderr
     with h5py.File(shutil.copy(config.parent / "1-2.h5", "real.h5"), "r+") as file:

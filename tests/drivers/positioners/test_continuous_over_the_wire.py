@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from polrange.session import connection, emulation
 from polrange_drivers.bench import VirtualClock
 from polrange_drivers.simulator.wire.server import Server
 from tests.drivers.positioners.rig import COMMON, FAMILIES
@@ -14,7 +15,7 @@ from tests.drivers.positioners.rig import COMMON, FAMILIES
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_continuous_scan_gives_the_true_ratio(polrange, monkeypatch, family):
     clock = VirtualClock()
-    for module in (rehearsal, rig):
+    for module in (emulation, connection):
         monkeypatch.setattr(module, "RealClock", lambda: clock)
     axes = {
         name: {"driver": family, "resource": f"GPIB0::{8 + number * (family == 'ets2090')}::INSTR"}
@@ -30,9 +31,9 @@ def test_a_continuous_scan_gives_the_true_ratio(polrange, monkeypatch, family):
         "receiver": {"driver": "pna", "resource": "GPIB0::16::INSTR"},
         "simulator": {"noise_db": -80},
     }
-    Path("polrange.toml").write_text("".join(rehearsal._toml(tables)), encoding="utf-8")
+    Path("polrange.toml").write_text("".join(emulation._toml(tables)), encoding="utf-8")
     with Server() as server:
-        served = rehearsal.Rehearsal(Path("polrange.toml"), server)
+        served = emulation.Rehearsal(Path("polrange.toml"), server)
         analyzer = served.served["receiver"].emulator
         hold = analyzer.hold
         # The host is waiting for the sweep, so nobody else would move the clock on.

@@ -1,8 +1,8 @@
 import pytest
 
-from polrange.acquisition.hardware.angles import Travel
+from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
-from polrange.acquisition.hardware.retry import Guard
+from polrange.acquisition.hardware.retry import Retrier
 from polrange_drivers.bench import VirtualClock, Workbench
 from polrange_drivers.positioners.manual import Manual
 from polrange_drivers.protocols import InstrumentError
@@ -22,7 +22,7 @@ def test_a_slow_operator_trips_nothing_and_is_told_which_way_to_turn():
 
     settings = manual_settings(label="the horn")
     stage = Manual(settings, Workbench(clock, ask=ask))
-    axis = Axis(Travel("chi", settings), stage, Guard(clock))
+    axis = Axis(AxisAngles("chi", settings), stage, Retrier(clock))
     for target_deg in (0, 330, 330, 22.5):
         axis.move_to(target_deg)
     stage.stop()
