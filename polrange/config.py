@@ -84,6 +84,10 @@ class RangeConfig(Section):
     """Standard uncertainty of levelling one antenna at one mounting."""
     stray_signal_db: float | None = Field(default=None, le=0)
     """The level to allow for in a scan that cannot measure it."""
+    same_hand_stray_db: float | None = Field(default=None, le=0)
+    """A level that the user has established, in place of the estimate."""
+    iq_image_db: float | None = Field(default=None, le=0)
+    """The level of an analogue receiver's image, V + ε conj(V)."""
 
 
 class _ImportConfig(Section):
@@ -93,6 +97,8 @@ class _ImportConfig(Section):
         default_factory=dict
     )
     range: RangeConfig = RangeConfig()
+    certificate: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    """Checked when a certificate is made. It names customers, so scan files do not keep it."""
 
 
 class Config(_ImportConfig):

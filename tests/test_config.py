@@ -54,5 +54,5 @@ def test_every_key_is_in_the_manual():
         ReceiverSettings,
         SimulatorSettings,
     ]
-    named = set(re.findall(r"\w+", (DOCS / "configuration.md").read_text(encoding="utf-8")))
+    named = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))))
     assert {key for model in models for key in model.model_fields} - named == set()

@@ -4,15 +4,25 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Protocol
 
+from polrange.acquisition.hardware.retry import Retrier
+from polrange.notices import Notice
+
 
 class Operator(Protocol):
+    retrier: Retrier | None
+    """Set once instruments are open, so that Ctrl-C at a prompt acts at once."""
+
+    @property
+    def present(self) -> bool:
+        """False where there is no terminal in which to ask."""
+
     @property
     def prompts(self) -> bool:
         """False under --yes."""
 
     def tell(self, text: str) -> None: ...
 
-    def warn(self, text: str) -> None: ...
+    def warn(self, notice: Notice | str) -> None: ...
 
     def ask(self, prompt: str) -> str: ...
 

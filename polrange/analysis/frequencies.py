@@ -20,16 +20,20 @@ def merge(lists: Sequence[Floats]) -> tuple[Floats, list[Indices]]:
     return merged_hz, [np.searchsorted(merged_hz, values, side="right") - 1 for values in lists]
 
 
-def describe_hz(frequency_hz: float) -> str:
-    scale, unit = next(
-        (
-            (scale, unit)
-            for scale, unit in [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")]
-            if frequency_hz >= scale
-        ),
-        (1, "Hz"),
-    )
-    return f"{frequency_hz / scale:.7g} {unit}"
+def same_frequencies(one_hz: Floats, other_hz: Floats) -> bool:
+    """True if `merge` would take the two lists, each ascending, for the same sweep."""
+    return one_hz.shape == other_hz.shape and merge([one_hz, other_hz])[0].size == np.unique(one_hz).size
+
+
+def unit_for(frequency_hz: float) -> tuple[float, str]:
+    """The size in hertz and the name of the unit in which people would write this frequency."""
+    units = [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")]
+    return next(((size_hz, name) for size_hz, name in units if frequency_hz >= size_hz), (1.0, "Hz"))
+
+
+def describe_hz(frequency_hz: float, digits: int = 7) -> str:
+    size_hz, unit = unit_for(frequency_hz)
+    return f"{frequency_hz / size_hz:.{digits}g} {unit}"
 
 
 def describe_frequencies(frequency_hz: Floats) -> str:

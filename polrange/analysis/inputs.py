@@ -44,6 +44,8 @@ class Site:
     distance_m: float | None = None
     level_uncertainty_deg: float | None = None
     stray_signal_db: float | None = None
+    same_hand_stray_db: float | None = None
+    iq_image_db: float | None = None
 
 
 @dataclass(frozen=True)

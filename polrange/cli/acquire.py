@@ -39,7 +39,7 @@ def command(
     terminal = Terminal(prompts=not yes)
     acquired = acquire(config_path, request_from(**scan), terminal, resume, repeat, wire_log_path)
     # The terminal showed each warning as it arose.
-    warnings = terminal.warnings if output_format == "json" else []
+    warnings = terminal.notices if output_format == "json" else []
     emit(acquire_columns(acquired.pairs), warnings, output_format, lambda: acquire_table(acquired.pairs))
     if acquired.waiting_for:
         raise UsageError(acquired.waiting_for)

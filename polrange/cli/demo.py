@@ -26,14 +26,16 @@ def command(folder: Path | None, output_format: str) -> None:
     It measures five antennas, prints the results beside the simulator's truth, and writes a report.
     The files go to DIR if that is new or empty, and otherwise to a new polrange-demo folder.
     """
+    from polrange.acquisition.campaign.jobs import Request
     from polrange.api import read_inputs, solve_inputs
     from polrange.cli.report import with_progress
+    from polrange.cli.terminal import Terminal
     from polrange.config import load_config
     from polrange.presentation.output import emit
     from polrange.presentation.report.content import build_report
     from polrange.presentation.report.files import write_report
     from polrange.presentation.solve_tables import solve_columns
-    from polrange.session.acquire import acquire_every_pair
+    from polrange.session.acquire import acquire
 
     folder = _empty_folder(folder)
     config_path, page_path = folder / "polrange.toml", folder / "report.html"
@@ -41,7 +43,7 @@ def command(folder: Path | None, output_format: str) -> None:
     with config_path.open("x", encoding="utf-8") as file:
         file.write(re.sub(r"(?m)^frequencies_hz .*$", _SWEEP, template))
     click.echo(f"Measuring every pair of five antennas on the simulated range, in {folder}.", err=True)
-    acquire_every_pair(config_path)
+    acquire(config_path, Request(), Terminal(prompts=False, quiet=True))
 
     inputs = read_inputs(folder, None)
     solution = solve_inputs(inputs, (), False, {}, {}, ())

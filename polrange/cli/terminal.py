@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from polrange.acquisition.hardware.retry import Retrier
 from polrange.errors import Interrupted
+from polrange.notices import Notice
 from polrange.presentation.text import printable
 
 
@@ -20,18 +21,22 @@ class Terminal:
     def __init__(self, prompts: bool, quiet: bool = False) -> None:
         """`quiet` leaves only warnings and the progress bar."""
         self.prompts = prompts
-        self.warnings: list[str] = []
+        self.notices: list[Notice | str] = []
         self.retrier: Retrier | None = None
         self._quiet = quiet
         self._bar: Progress | None = None
+
+    @property
+    def present(self) -> bool:
+        return has_terminal()
 
     def tell(self, text: str) -> None:
         if not self._quiet:
             _show(f"{printable(text)}\n")
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(text)
-        _show(f"Warning: {printable(text)}\n")
+    def warn(self, notice: Notice | str) -> None:
+        self.notices.append(notice)
+        _show(f"Warning: {printable(str(notice))}\n")
 
     def ask(self, prompt: str) -> str:
         assert self.retrier

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from polrange.notices import Notice
 from polrange.presentation.text import printable
 from polrange.storage.cells import guard
 
@@ -14,24 +15,27 @@ Columns = Mapping[str, Sequence[Any]]
 """Rows by column: each key has one value per row."""
 
 
-def emit(columns: Columns, warnings: Sequence[str], output_format: str, table: Callable[[], str]) -> None:
+def emit(
+    columns: Columns, notices: Sequence[Notice | str], output_format: str, table: Callable[[], str]
+) -> None:
     """Print the results in one of the three forms; `table` is called only if that form is chosen."""
     if output_format == "table":
         print(table())
     else:
-        text = as_json(columns, warnings) if output_format == "json" else as_csv(columns)
+        text = as_json(columns, notices) if output_format == "json" else as_csv(columns)
         # Always UTF-8, so that names survive a redirection on Windows.
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode())
     sys.stdout.flush()
-    for warning in warnings:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
+    for notice in notices:
+        print(f"Warning: {printable(str(notice))}", file=sys.stderr)
 
 
-def as_json(columns: Columns, warnings: Sequence[str]) -> str:
+def as_json(columns: Columns, notices: Sequence[Notice | str]) -> str:
     keys = list(columns)
     rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return _json({"results": rows, "warnings": list(warnings)}) + "\n"
+    coded = [one if isinstance(one, Notice) else Notice("", "", one) for one in notices]
+    return _json({"results": rows, "warnings": [one.text for one in coded], "notices": coded}) + "\n"
 
 
 def as_csv(columns: Columns) -> str:

@@ -8,7 +8,7 @@ from polrange.acquisition.campaign.jobs import JobList, Request, is_simulated, l
 from polrange.acquisition.campaign.run import Campaign, Measured
 from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.hardware.inspection import warn_of_changed_frequencies
-from polrange.cli.terminal import Terminal, has_terminal
+from polrange.acquisition.operator import Operator
 from polrange.config import Config, load_config
 from polrange.errors import UsageError
 from polrange.session.connection import campaign_lock, connect
@@ -22,15 +22,10 @@ class Acquired:
     waiting_for: str | None = None
 
 
-def acquire_every_pair(config_path: Path) -> list[Measured]:
-    """Measure every pair that the campaign still lacks, with no prompt and only a progress bar."""
-    return acquire(config_path, Request(), Terminal(prompts=False, quiet=True)).pairs
-
-
 def acquire(
     config_path: Path,
     request: Request,
-    terminal: Terminal,
+    operator: Operator,
     resume: bool = False,
     repeat: bool = False,
     wire_log: Path | None = None,
@@ -41,28 +36,28 @@ def acquire(
         job_list = list_jobs(config, folder, request, resume, repeat)
         found = [Measured.of(scan) for scan in job_list.finished]
         if job_list.jobs:
-            _check_runnable(config, job_list, terminal)
+            _check_runnable(config, job_list, operator)
         for warning in job_list.warnings:
-            terminal.warn(warning)
+            operator.warn(warning)
         if found and not resume:
             names = ", ".join(one.path.name for one in found)
-            terminal.warn(f"Already measured, and kept: {names}. To measure a pair again, add --repeat.")
+            operator.warn(f"Already measured, and kept: {names}. To measure a pair again, add --repeat.")
         if not job_list.jobs:
             return Acquired(found)
         if is_simulated(config) and config.drivers != {"simulator"}:
-            terminal.warn("The receiver is simulated: the axes will turn, but the data is not a measurement.")
-        with connect(config, terminal, wire_log) as connection:
+            operator.warn("The receiver is simulated: the axes will turn, but the data is not a measurement.")
+        with connect(config, operator, wire_log) as connection:
             equipment = Equipment(
                 connection.axes_at_rest(), connection.receiver(), config.sweep.values_hz, connection.retrier
             )
             job_list.check_not_mixed(is_simulated(config) or equipment.is_emulated)
-            warn_of_changed_frequencies(config.sweep.values_hz, equipment.sweep.frequencies_hz, terminal.warn)
-            campaign = Campaign(config, job_list, equipment, terminal, connection.mount)
+            warn_of_changed_frequencies(config.sweep.values_hz, equipment.sweep.frequencies_hz, operator.warn)
+            campaign = Campaign(config, job_list, equipment, operator, connection.mount)
             campaign.run()
     return Acquired(found + campaign.measured, campaign.waiting_for)
 
 
-def _check_runnable(config: Config, job_list: JobList, terminal: Terminal) -> None:
+def _check_runnable(config: Config, job_list: JobList, operator: Operator) -> None:
     """All that can be refused without opening an instrument."""
     if (scan := job_list.jobs[0].unfinished) and not job_list.resuming:
         raise UsageError(
@@ -78,7 +73,7 @@ def _check_runnable(config: Config, job_list: JobList, terminal: Terminal) -> No
                 f"[{name}] is simulated but the receiver is real, so that antenna would never turn. "
                 'Name its real driver, or "manual" to turn it by hand.'
             )
-        if axis.driver == "manual" and not has_terminal():
+        if axis.driver == "manual" and not operator.present:
             raise UsageError(f"[{name}] is turned by hand, which needs an operator. Run this in a terminal.")
     if is_simulated(config):
         known = config.simulator.all_antennas
@@ -87,7 +82,7 @@ def _check_runnable(config: Config, job_list: JobList, terminal: Terminal) -> No
                 f"The simulated range has no antenna '{name}', only {', '.join(known)}. "
                 "Give it polar_angle_deg and longitude_deg under [simulator.antennas.NAME]."
             )
-    if terminal.prompts and not has_terminal():
+    if operator.prompts and not operator.present:
         raise UsageError(
             "There is no terminal in which to prompt for mounting. Run this in one, or mount the antennas "
             "and add --yes."

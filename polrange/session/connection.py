@@ -12,7 +12,7 @@ from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import stopping_on_error
 from polrange.acquisition.hardware.retry import Retrier
-from polrange.cli.terminal import Terminal, has_terminal
+from polrange.acquisition.operator import Operator
 from polrange.config import Config
 from polrange.errors import PolrangeError
 from polrange_drivers import registry
@@ -41,13 +41,13 @@ def campaign_lock(folder: Path) -> Iterator[None]:
 class Connection:
     """Opens instruments on demand. `open_rig` closes them."""
 
-    def __init__(self, config: Config, terminal: Terminal, closers: ExitStack, wire_log: Path | None) -> None:
-        self._config, self._terminal, self._closers = config, terminal, closers
+    def __init__(self, config: Config, operator: Operator, closers: ExitStack, wire_log: Path | None) -> None:
+        self._config, self._operator, self._closers = config, operator, closers
         clock = VirtualClock() if config.drivers <= {"simulator", "manual"} else RealClock()
-        self.retrier = terminal.retrier = Retrier(clock)
+        self.retrier = operator.retrier = Retrier(clock)
         closers.enter_context(self.retrier.catching_signals())
         log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
-        self._bench = Workbench(clock, log, terminal.ask if has_terminal() else None)
+        self._bench = Workbench(clock, log, operator.ask if operator.present else None)
         closers.callback(self._close, self._bench)
         self.simulated_range = SimulatedRange(config.simulator, config.axes, clock)
 
@@ -67,14 +67,14 @@ class Connection:
 
     def axes_at_rest(self, names: tuple[str, ...] = ("phi", "chi")) -> dict[str, Axis]:
         axes: dict[str, Axis] = {}
-        with stopping_on_error(axes, self.retrier, self._terminal.warn):
+        with stopping_on_error(axes, self.retrier, self._operator.warn):
             for name in names:
                 axes[name] = self.axis(name)
             for axis in axes.values():
                 if problem := axis.angles.outside_limits(axis.come_to_rest()):
-                    self._terminal.warn(problem)
-                    if has_terminal() and self._terminal.prompts:
-                        self._terminal.ask("Press Enter to let it turn back inside them, or Ctrl-C to stop: ")
+                    self._operator.warn(problem)
+                    if self._operator.present and self._operator.prompts:
+                        self._operator.ask("Press Enter to let it turn back inside them, or Ctrl-C to stop: ")
         return axes
 
     def receiver(self) -> Receiver:
@@ -102,7 +102,7 @@ class Connection:
                     receiver.recover()
                     receiver.set_rf(False)
             except InstrumentError:
-                self._terminal.warn(
+                self._operator.warn(
                     "RF may still be on: the receiver did not take the command to switch it off."
                 )
 
@@ -113,6 +113,6 @@ class Connection:
 
 
 @contextmanager
-def connect(config: Config, terminal: Terminal, wire_log: Path | None = None) -> Iterator[Connection]:
+def connect(config: Config, operator: Operator, wire_log: Path | None = None) -> Iterator[Connection]:
     with ExitStack() as closers:
-        yield Connection(config, terminal, closers, wire_log)
+        yield Connection(config, operator, closers, wire_log)

@@ -3,8 +3,31 @@
 import hashlib
 import json
 import re
+from dataclasses import dataclass
 
 _LONGEST_PART = 40
+
+
+@dataclass(frozen=True)
+class ScanIdentity:
+    """What tells one scan of a campaign from the others."""
+
+    transmit: str
+    receive: str
+    distance_m: float | None = None
+    """The planned separation, where a pair is measured at several."""
+    repetition: int = 1
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        return self.transmit, self.receive
+
+    @property
+    def file_name(self) -> str:
+        """Such as `1-2.h5`; `1-2.2.h5` for a repeat; `1-2.at2500mm.h5` for one of several separations."""
+        stem = scan_file_name(self.transmit, self.receive).removesuffix(".h5")
+        separation = "" if self.distance_m is None else f".at{round(1000 * self.distance_m, 3):.10g}mm"
+        return stem + separation + ("" if self.repetition == 1 else f".{self.repetition}") + ".h5"
 
 
 def scan_file_name(transmit: str, receive: str) -> str:

@@ -41,7 +41,7 @@ def test_a_template_loads_only_when_every_required_line_is_filled_in(name):
     assert config.range.level_uncertainty_deg
     assert config.antennas["A"].approximate_tilt_deg is not None
     assert not re.search(r"^(direction|limits_deg)", text, re.MULTILINE)
-    assert f"`{name}`" in manual("drivers.md")
+    assert f"`{name}`" in manual("receivers.md")
 
 
 @pytest.mark.parametrize("name", TEMPLATES)
@@ -57,7 +57,7 @@ def test_a_templates_receiver_measures_its_sweep(make_rig, name):
 
 
 def test_the_manual_lists_every_driver_and_key():
-    text = manual("drivers.md")
+    text = manual("drivers.md") + manual("receivers.md")
     for name in set(registry._BUILT_IN["receivers"]) - {"simulator"}:
         keys = {*registry.driver_class("receivers", name).Settings.model_fields, *LinkSettings.model_fields}
         assert [word for word in (name, *keys) if f"`{word}`" not in text] == []
