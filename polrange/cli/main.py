@@ -4,10 +4,11 @@ import io
 import os
 import sys
 from importlib import import_module
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
+from polrange import windows
 from polrange.errors import Interrupted, PolrangeError
 from polrange.version import VERSION
 
@@ -40,7 +41,10 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            result = super().invoke(ctx)
+            # Now, while Click can still end quietly on a closed pipe.
+            sys.stdout.flush()
+            return result
         except (KeyboardInterrupt, click.Abort):
             message, status = "Interrupted.", Interrupted.exit_status
         except Interrupted as error:
@@ -75,8 +79,17 @@ def cli() -> None:
 def main() -> None:
     # Our matrix products are small: more threads only wait for each other, and starve a running scan.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A cp1252 console or pipe cannot show every antenna name.
-            stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="polrange")
+    sys.stdout, sys.stderr = _prepared(sys.stdout), _prepared(sys.stderr)
+    # Click would take every argument for a pattern, so that scan[1].csv would read scan1.csv.
+    cli(windows.with_quoted_folders(sys.argv[1:]), prog_name="polrange", windows_expand_args=False)
+
+
+def _prepared(stream: TextIO) -> TextIO:
+    """Able to carry any antenna's name: a file or pipe gets UTF-8, whatever the system's code page."""
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    if not stream.isatty():
+        stream.reconfigure(encoding="utf-8")
+        stream = windows.naming_closed_pipes(stream)
+    stream.reconfigure(errors="backslashreplace")
+    return stream

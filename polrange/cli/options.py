@@ -7,11 +7,13 @@ from pathlib import Path
 
 import click
 
+from polrange.cli.patterns import InputArgument, InputOption
 from polrange.errors import UsageError
 
 config_option = click.option(
     "--config",
     "config_path",
+    cls=InputOption,
     type=click.Path(path_type=Path),
     default="polrange.toml",
     metavar="FILE",
@@ -32,7 +34,9 @@ wire_log_option = click.option(
     metavar="FILE",
     help="Append every byte sent to and received from the instruments to FILE.",
 )
-paths_argument = click.argument("paths", metavar="[PATH]...", nargs=-1, type=click.Path(path_type=Path))
+paths_argument = click.argument(
+    "paths", cls=InputArgument, metavar="[PATH]...", nargs=-1, type=click.Path(path_type=Path)
+)
 gate_option = click.option(
     "--gate",
     "gate_ns",

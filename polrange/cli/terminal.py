@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from polrange import windows
 from polrange.acquisition.hardware.retry import Retrier
 from polrange.errors import Interrupted
 from polrange.notices import Notice
@@ -14,7 +15,7 @@ from polrange.presentation.text import printable
 
 
 def has_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty()
+    return sys.stdin is not None and sys.stdin.isatty() and not windows.input_is_nul()
 
 
 class Terminal:
@@ -86,12 +87,8 @@ def _show(text: str) -> None:
 
 def _discard_typeahead() -> None:
     """An Enter pressed during an hour's scan must not answer for a remount that has not happened."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        while msvcrt.kbhit():
-            msvcrt.getwch()
-    else:
+    windows.discard_typed_keys()
+    if sys.platform != "win32":
         import termios
 
         with suppress(termios.error, OSError):

@@ -1,6 +1,5 @@
 """Writing the page and its plots. Each file appears whole or not at all, and no input is replaced."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from polrange.presentation.report import drawing
 from polrange.presentation.report.content import Report
 from polrange.presentation.report.page import render_page
 from polrange.presentation.report.plots import Plot, list_plots
+from polrange.storage.whole_file import whole_file
 
 
 def write_report(
@@ -32,23 +32,16 @@ def write_report(
                 drawing.mark_simulated(figure)
             drawn.append((plot, svg := drawing.as_svg(figure)))
             if plot_paths:
-                _write_whole(plot_paths[plot.stem], svg if plot_format == "svg" else drawing.as_png(figure))
-    _write_whole(page_path, render_page(report, drawn).encode())
+                write_file(plot_paths[plot.stem], svg if plot_format == "svg" else drawing.as_png(figure))
+    write_file(page_path, render_page(report, drawn).encode())
     return len(plots)
 
 
-def _write_whole(path: Path, content: bytes) -> None:
-    draft = path.parent / f".polrange-{os.getpid()}.part"
+def write_file(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with whole_file(path, overwrite=True) as file:
+            file.write(content)
     except OSError as error:
         raise PolrangeError(
             f"{path} could not be written: {error.strerror}. Close any program that has it open, free some "
