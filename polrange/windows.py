@@ -103,7 +103,7 @@ class _Pipe(io.RawIOBase):
 
     def __init__(self, stream: io.TextIOWrapper) -> None:
         self._stream = stream
-        self._raw = getattr(stream.buffer, "raw", stream.buffer)
+        self._raw: Any = getattr(stream.buffer, "raw", stream.buffer)
 
     def writable(self) -> bool:
         return True
@@ -111,9 +111,9 @@ class _Pipe(io.RawIOBase):
     def fileno(self) -> int:
         return self._stream.fileno()
 
-    def write(self, data: Any) -> int | None:
+    def write(self, data: Any) -> int:
         try:
-            return self._raw.write(data)
+            return int(self._raw.write(data))
         except OSError as error:
             if error.errno == errno.EINVAL:
                 raise BrokenPipeError(errno.EPIPE, "Broken pipe") from error
