@@ -35,6 +35,10 @@ class Antenna:
     mounting: str | None = None
     """Equal in two scans if the antenna stayed mounted and levelled between them."""
     notes: str | None = None
+    body: str | None = None
+    """Antennas with the same body are its ports, and cannot face each other."""
+    role: str | None = None
+    """One of "transmit", "receive" and "both"; None if it was not recorded."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,21 @@ class Site:
     stray_signal_db: float | None = None
     same_hand_stray_db: float | None = None
     iq_image_db: float | None = None
+
+
+@dataclass(frozen=True)
+class StrayEvidence:
+    """What one scan shows of the room's stray signal, after any gate. Arrays run along frequency."""
+
+    opposite: Complexes
+    """The bins (+1,−1) and (−1,+1), less the wow in them, each divided by c₊. Shape (2, frequencies).
+
+    NaN where the samples cannot tell these bins from the signal, as in a single scan.
+    """
+    noise: Floats
+    """The expected |error|² of `opposite` in a room with no stray signal. Shape (2, frequencies)."""
+    ripple: Floats
+    """The mean |δ ln M|² that ripples along the sweep, beyond the noise; 0 if none. Shape (frequencies,)."""
 
 
 @dataclass(frozen=True)
