@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from polrange.analysis.inputs import Antenna
-from polrange.presentation.report import files
 from scripts.synthetic import every_pair, reference_range, write_scan
 from tests.presentation.report.page import PAPER_RATIOS, Page
 
@@ -69,7 +68,7 @@ def test_a_failed_write_keeps_the_earlier_page(polrange, monkeypatch, failure, s
         raise failure
 
     Path("report.html").write_text("earlier", encoding="utf-8")
-    monkeypatch.setattr(files.os, "fsync", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     assert message in polrange(*REPORT, status=status).stderr
     assert Path("report.html").read_text(encoding="utf-8") == "earlier"
     assert list(Path().iterdir()) == [Path("report.html")]
