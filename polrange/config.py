@@ -54,6 +54,8 @@ class ScanConfig(Section):
     phi_step_deg: float = Field(default=15, gt=0, le=360)
     chi_step_deg: float = Field(default=30, gt=0, le=360)
     scan_axis: Literal["phi", "chi"] = "phi"
+    two_cuts: bool = False
+    """Two turns of the scan axis, with the other axis at 0 and at 90 deg."""
 
 
 class SweepConfig(Section):
@@ -88,6 +90,13 @@ class RangeConfig(Section):
     """A level that the user has established, in place of the estimate."""
     iq_image_db: float | None = Field(default=None, le=0)
     """The level of an analogue receiver's image, V + ε conj(V)."""
+    quarter_turn_uncertainty_deg: float | None = Field(default=None, ge=0, le=10)
+    """Standard uncertainty of the angle between two cuts, where it is set by hand."""
+
+    @property
+    def site(self) -> Site:
+        """What a scan file keeps of it."""
+        return Site(**self.model_dump(exclude_none=True))
 
 
 class _ImportConfig(Section):
@@ -138,9 +147,7 @@ def load_antennas_and_site(path: Path) -> tuple[dict[str, Antenna], Site]:
         config = _validated(_ImportConfig, tables, ())
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    return {name: one.record(name) for name, one in config.antennas.items()}, Site(
-        **config.range.model_dump()
-    )
+    return {name: one.record(name) for name, one in config.antennas.items()}, config.range.site
 
 
 def parse_config(tables: dict[str, Any]) -> Config:

@@ -12,7 +12,7 @@ from polrange.acquisition.operator import Operator
 from polrange.config import Config, load_config
 from polrange.errors import UsageError
 from polrange.session.connection import campaign_lock, connect
-from polrange.storage.scan_writer import remove_drafts
+from polrange.storage.whole_file import remove_scan_drafts
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def acquire(
 ) -> Acquired:
     config, folder = load_config(config_path), config_path.parent
     with campaign_lock(folder):
-        remove_drafts(folder)
+        remove_scan_drafts(folder)
         job_list = list_jobs(config, folder, request, resume, repeat)
         found = [Measured.of(scan) for scan in job_list.finished]
         if job_list.jobs:

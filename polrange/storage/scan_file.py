@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,12 +12,13 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Mask
 from polrange.analysis.inputs import Antenna, Samples, Site
+from polrange.analysis.names import natural_order
 from polrange.errors import PolrangeError
 from polrange.limits import check_scan_size
+from polrange.storage.run_record import RunRecord
 from polrange.storage.scan_layout import AXES, FORMAT, FORMAT_VERSION, POINT_MEMBERS, Outcome, ScanHeader
 
-EMULATED = "EMULATED"
-"""The serial number of every emulator."""
+_SUFFIXES = (".h5", ".hdf5")
 # Small enough to stay in the processor's cache between the read and the arithmetic.
 _BLOCK_VALUES = 400_000
 # The writer syncs every second, and a reading on the move waits a little for its angle.
@@ -68,8 +69,7 @@ class Scan:
     @property
     def simulated(self) -> bool:
         """True for a scan of the simulated range, in this process or through emulators."""
-        stored = self.header.provenance
-        return stored.get("simulated") == "true" or EMULATED in stored.get("instruments", "")
+        return self.header.run.on_simulated_range
 
     @property
     def voltage(self) -> Complexes:
@@ -160,13 +160,25 @@ def load_scan(path: str | Path) -> Scan:
         if transmit.name == receive.name:
             raise ValueError(f"it names antenna '{transmit.name}' at both ends")
         site = _record(Site, "", attributes)
-    provenance = {name: str(value) for name, value in attributes.items()}
-    header = ScanHeader(transmit, receive, phi_deg, chi_deg, frequency_hz, site, provenance)
+    header = ScanHeader(transmit, receive, phi_deg, chi_deg, frequency_hz, site)
+    rest = {name: attributes[name] for name in attributes.keys() - header.attributes().keys()}
+    header = replace(header, run=RunRecord.from_attributes(rest))
     return Scan(path, header, done.astype(bool), point_members, fraction, outcome)
 
 
 def is_hdf5(path: Path) -> bool:
-    return path.suffix.lower() in (".h5", ".hdf5") or bool(h5py.is_hdf5(path))
+    return path.suffix.lower() in _SUFFIXES or bool(h5py.is_hdf5(path))
+
+
+def hdf5_files_in(folder: Path) -> list[Path]:
+    """The files in a folder that are named as scans are, in natural order."""
+    # macOS leaves "._name" files beside those that it copies.
+    names = (
+        path.name
+        for path in folder.iterdir()
+        if path.suffix.lower() in _SUFFIXES and not path.name.startswith("._") and not path.is_dir()
+    )
+    return [folder / name for name in natural_order(names)]
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Format version 1 of the scan file: its members, and how a new file is laid out. See docs/scan-file.md."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from enum import IntEnum
@@ -11,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from polrange.analysis.arrays import Floats
 from polrange.analysis.inputs import Antenna, Site
+from polrange.storage.run_record import RunRecord
 from polrange.version import VERSION
 
 FORMAT = "polrange"
@@ -32,7 +32,7 @@ class Outcome(IntEnum):
 
     RUNNING_OR_KILLED = 0
     COMPLETE = 1
-    """Also where the run stopped at its target, or an import had gaps: no more points are owed."""
+    """Also where the run stopped at its target, or an import had gaps: no more points will come."""
     INTERRUPTED = 2
     FAILED = 3
 
@@ -47,28 +47,30 @@ class ScanHeader:
     chi_deg: Floats
     frequency_hz: Floats
     site: Site = field(default_factory=Site)
-    provenance: Mapping[str, str] = field(default_factory=dict)
-    """Further root attributes, as plain text or JSON: configuration, instruments, source files."""
+    run: RunRecord = field(default_factory=RunRecord)
 
     @property
     def grid_shape(self) -> tuple[int, int]:
         return self.phi_deg.size, self.chi_deg.size
 
+    @property
+    def provenance(self) -> dict[str, str]:
+        return {name: str(value) for name, value in self.attributes().items()}
+
+    def attributes(self) -> dict[str, object]:
+        """The root attributes of a file with this header."""
+        # An older caller may still pass the attributes themselves.
+        run = self.run.attributes() if isinstance(self.run, RunRecord) else self.run
+        attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, **run, **asdict(self.site)}
+        for side, antenna in (("transmit", self.transmit), ("receive", self.receive)):
+            for key, value in asdict(antenna).items():
+                attributes[side if key == "name" else f"{side}_{key}"] = value
+        return {key: value for key, value in attributes.items() if value is not None}
+
 
 def lay_out(file: h5py.File, header: ScanHeader, point_members: tuple[str, ...] = ()) -> None:
     """Write the header into an empty file, and allocate the datasets in full with no point done."""
-    attributes: dict[str, object] = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "software_version": VERSION,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        **asdict(header.site),
-        **header.provenance,
-    }
-    for side, antenna in (("transmit", header.transmit), ("receive", header.receive)):
-        for key, value in asdict(antenna).items():
-            attributes[side if key == "name" else f"{side}_{key}"] = value
-    file.attrs.update({key: value for key, value in attributes.items() if value is not None})
+    file.attrs.update(RunRecord(VERSION, datetime.now(UTC)).attributes() | header.attributes())
 
     for name, units in AXES.items():
         axis = file.create_dataset(name, data=getattr(header, name), dtype=np.float64)

@@ -18,6 +18,7 @@ from polrange.analysis.arrays import Complexes, Floats, Mask
 from polrange.errors import PolrangeError
 from polrange.limits import check_scan_size
 from polrange.storage.scan_layout import Outcome, ScanHeader, allocate, lay_out
+from polrange.storage.whole_file import Draft
 
 CHECK_PLACES = 4
 _RESUMES = 16
@@ -26,18 +27,11 @@ _LOG_BYTES = 32_768
 _LOG_RESERVE_BYTES = 8_192
 _LONGEST_LINE = 400
 _SYNC_S = 1.0
-_DRAFT_SUFFIX = ".part"
 
 
 def scan_bytes(points: int, frequencies: int) -> int:
     """A little more than an acquired file takes."""
     return 8 * frequencies * (points + CHECK_PLACES + _RESUMES + 2) + 40 * points + 4 * _LOG_BYTES
-
-
-def remove_drafts(folder: Path) -> None:
-    """Remove what a kill during creation left behind. Call only while holding the campaign's lock."""
-    for path in folder.glob(f".*.h5{_DRAFT_SUFFIX}"):
-        path.unlink()
 
 
 class ScanDraft:
@@ -51,10 +45,9 @@ class ScanDraft:
         sweep_fraction: Floats | None = None,
     ) -> None:
         check_scan_size(header.phi_deg.size * header.chi_deg.size, header.frequency_hz.size, str(path))
-        self.path = path
-        self._draft = path.with_name(f".{path.name}{_DRAFT_SUFFIX}")
+        self._draft = Draft(path)
         try:
-            with self._draft.open("w+b") as raw, h5py.File(raw, "w") as file:
+            with self._draft.opened() as raw, h5py.File(raw, "w") as file:
                 lay_out(file, header, point_members)
                 _lay_out_records(file, sweep_fraction)
         except (OSError, RuntimeError) as error:
@@ -64,22 +57,18 @@ class ScanDraft:
             ) from error
 
     def publish(
-        self, attributes: Mapping[str, str], check_rolls_deg: Floats, check_voltage: Complexes
+        self, attributes: Mapping[str, object], check_rolls_deg: Floats, check_voltage: Complexes
     ) -> None:
         """Add what mounting and the pre-scan check have shown, and give the file its name."""
-        with self._draft.open("r+b") as raw:
-            with h5py.File(raw, "r+") as file:
-                file.attrs.update(attributes)
-                file["check_phi_deg"][:], file["check_chi_deg"][:] = check_rolls_deg.T
-                file["check_voltage"][:] = check_voltage
-            raw.flush()
-            os.fsync(raw.fileno())
-        if self.path.exists():
-            raise PolrangeError(f"{self.path} has appeared meanwhile, and is kept. Run the command again.")
-        self._draft.rename(self.path)
+        with self._draft.opened() as raw, h5py.File(raw, "r+") as file:
+            file.attrs.update(attributes)
+            file["check_phi_deg"][:], file["check_chi_deg"][:] = check_rolls_deg.T
+            file["check_voltage"][:] = check_voltage
+        self._draft.publish()
+        self.discard()
 
     def discard(self) -> None:
-        self._draft.unlink(missing_ok=True)
+        self._draft.discard()
 
 
 def _lay_out_records(file: h5py.File, sweep_fraction: Floats | None) -> None:

@@ -1,6 +1,5 @@
 """What a command asks for, set against the scans that the campaign's folder already holds."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from itertools import count
@@ -12,6 +11,7 @@ from polrange.analysis.network.graph import spanning_trees
 from polrange.config import Config
 from polrange.errors import PolrangeError, UsageError
 from polrange.storage.names import scan_file_name
+from polrange.storage.run_record import RequestRecord
 from polrange.storage.scan_file import Scan, load_scan
 
 
@@ -24,17 +24,22 @@ class Request:
     options: ScanOptions = field(default_factory=ScanOptions)
     repetition: int = 1
 
-    def as_json(self) -> str:
-        return json.dumps(asdict(self))
+    def record(self) -> RequestRecord:
+        return RequestRecord(self.pair, self.antennas, asdict(self.options), self.repetition)
 
     @staticmethod
     def of(scan: Scan) -> "Request | None":
-        try:
-            stored = json.loads(scan.header.provenance["request"])
-            pair, antennas = (stored[key] and tuple(stored[key]) for key in ("pair", "antennas"))
-            return Request(pair, antennas, ScanOptions(**stored["options"]), stored["repetition"])
-        except (KeyError, TypeError, ValueError):
+        """None unless `acquire` made the scan, and this version can read all that it recorded."""
+        run = scan.header.run
+        if not (run.request and run.zero_offsets):
             return None
+        try:
+            options = ScanOptions(**run.request.options)
+            transmit, receive = run.request.pair or ("", "")
+        except (TypeError, ValueError):
+            return None
+        pair = (transmit, receive) if run.request.pair else None
+        return Request(pair, run.request.antennas, options, run.request.repetition)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Guiding the operator from one pair to the next."""
 
-import json
 import math
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,9 @@ from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.operator import Operator
 from polrange.errors import UsageError
+from polrange.storage.run_record import AxisZero
 from polrange.storage.scan_file import Scan
+from polrange.storage.scan_layout import ScanHeader
 
 _ENDS = {"phi": "transmit", "chi": "receive"}
 _LARGEST_JOG_DEG = 180
@@ -32,18 +33,22 @@ class Mounted:
     @staticmethod
     def of(scan: Scan) -> "Mounted":
         """As when this acquired scan was taken."""
-        offsets = json.loads(scan.header.provenance["zero_offsets"])
+        offsets = scan.header.run.zero_offsets or {}
         antennas = {"phi": scan.header.transmit, "chi": scan.header.receive}
-        ends = {axis: Mounting(one.mounting, offsets[axis]["offset_deg"]) for axis, one in antennas.items()}
+        ends = {axis: Mounting(one.mounting, offsets[axis].offset_deg) for axis, one in antennas.items()}
         return Mounted((antennas["phi"].name, antennas["chi"].name), ends)
 
-    def attributes(self, equipment: Equipment) -> dict[str, str]:
-        offsets = {
-            axis: {"zero_deg": equipment.axes[axis].settings.zero_deg, "offset_deg": end.offset_deg}
+    def recorded_in(self, header: ScanHeader, equipment: Equipment) -> ScanHeader:
+        zeros = {
+            axis: AxisZero(equipment.axes[axis].settings.zero_deg, end.offset_deg)
             for axis, end in self.ends.items()
         }
-        names = {f"{_ENDS[axis]}_mounting": str(end.name) for axis, end in self.ends.items()}
-        return names | {"zero_offsets": json.dumps(offsets)}
+        return replace(
+            header,
+            transmit=replace(header.transmit, mounting=self.ends["phi"].name),
+            receive=replace(header.receive, mounting=self.ends["chi"].name),
+            run=replace(header.run, zero_offsets=zeros),
+        )
 
     def apply(self, equipment: Equipment) -> None:
         for name, axis in equipment.axes.items():

@@ -9,7 +9,7 @@ import numpy as np
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.retry import Retrier
 from polrange.analysis.arrays import Floats
-from polrange.storage.scan_file import EMULATED
+from polrange.storage.run_record import EMULATED
 from polrange_drivers.protocols import LinkError, Reading, Receiver, Sweep
 
 
