@@ -1,7 +1,6 @@
 """From the user's files to one scan file."""
 
 import hashlib
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -19,6 +18,7 @@ from polrange.storage.importing.readings import AXES, Account, ImportOptions, Re
 from polrange.storage.importing.scan_table import read_scan_tables
 from polrange.storage.importing.sources import find_sources, is_touchstone
 from polrange.storage.importing.touchstone import read_touchstones
+from polrange.storage.run_record import RunRecord, SourceFile
 from polrange.storage.scan_layout import Outcome, ScanHeader, allocate, lay_out
 
 
@@ -51,14 +51,12 @@ def import_scan(
     points = gather(readings, options.average, account)
 
     files = [source.path for source in sources] + ([Path(options.manifest)] if options.manifest else [])
-    provenance = {
-        "source_files": json.dumps([{"file": str(path), "sha256": _checksum(path)} for path in files]),
-        "import_options": json.dumps({key: value for key, value in asdict(options).items() if value}),
-    }
-    grid = points.grid
-    header = ScanHeader(
-        transmit, receive, grid.phi_deg, grid.chi_deg, readings.frequency_hz, site, provenance
+    run = RunRecord(
+        source_files=tuple(SourceFile(str(path), _checksum(path)) for path in files),
+        import_options={key: value for key, value in asdict(options).items() if value},
     )
+    grid = points.grid
+    header = ScanHeader(transmit, receive, grid.phi_deg, grid.chi_deg, readings.frequency_hz, site, run)
     check_scan_size(grid.phi_deg.size * grid.chi_deg.size, readings.frequency_hz.size, "The import")
     _describe(header, points, account)
     _write_new(output, header, points)
