@@ -57,6 +57,12 @@ class HarmonicFit:
         index = self.terms.index(term)
         return np.asarray(self.unit_covariance[index, index].real * self.noise_power)
 
+    def falls_into(self, term: Term) -> Complexes:
+        """How much of this harmonic appears in each coefficient, shape (terms,)."""
+        if term in self.aliases:
+            return self.aliases[term]
+        return (np.arange(len(self.terms)) == self.terms.index(term)).astype(complex)
+
     def resolves(self, *terms: Term) -> bool:
         return all(term in self.terms for term in terms)
 

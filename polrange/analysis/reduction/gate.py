@@ -23,6 +23,8 @@ _ERROR_MARGIN = 2.0
 class Gated:
     signal: Complexes
     """(c₊, c₋), shape (2, frequencies)."""
+    others: Complexes
+    """Further bins, after the same gate."""
     noise_power: Floats
     """The input's noise power as it comes through the gate."""
     error_variance: Floats
@@ -62,8 +64,12 @@ class _Gate:
         return np.fft.fft(np.fft.ifft(values, shape.size) * shape)[..., : self.window.size]
 
 
-def apply_gate(frequency_hz: Floats, signal: Complexes, noise_power: Floats, width_ns: float) -> Gated:
-    """Gate c₊(f) and c₋(f) alike, about the strongest path. `width_ns` is the full width."""
+def apply_gate(frequency_hz: Floats, bins: Complexes, noise_power: Floats, width_ns: float) -> Gated:
+    """Gate each row of `bins` alike, about the strongest path of the first two, which are c₊(f) and c₋(f).
+
+    `width_ns` is the full width.
+    """
+    signal = bins[:2]
     _check_sweep(frequency_hz, width_ns)
     gate = _Gate(frequency_hz, width_ns)
     delay_ns = gate.strongest_delay_ns(signal)
@@ -80,9 +86,9 @@ def apply_gate(frequency_hz: Floats, signal: Complexes, noise_power: Floats, wid
     let_through, bent = (np.subtract(*(error / kept)) for error in (echo_size * gate(echo), gate(kept)))
     error_variance = _ERROR_MARGIN**2 * (abs(let_through) ** 2 + abs(bent) ** 2)
     change = abs(np.subtract(*(removed / kept)))
-    return Gated(
-        kept * gate.path(delay_ns), gate.noise(noise_power), error_variance, band_edge, change, delay_ns
-    )
+    path = gate.path(delay_ns)
+    others = gate(bins[2:] / path) * path
+    return Gated(kept * path, others, gate.noise(noise_power), error_variance, band_edge, change, delay_ns)
 
 
 def _check_sweep(frequency_hz: Floats, width_ns: float) -> None:

@@ -6,8 +6,8 @@ V(φ, χ) = c₊ exp(+j(φ+χ)) + c₋ exp(−j(φ+χ)),  M = c₋ / c₊ = ρ_t
 Jones and Hess, equations 5 to 10.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from polrange.analysis.reduction.diagnosis import Diagnosis, diagnose
 from polrange.analysis.reduction.fit import HarmonicFit, fit_harmonics
 from polrange.analysis.reduction.gate import Gated, apply_gate
 from polrange.analysis.reduction.harmonics import CROSS
+from polrange.analysis.reduction.opposite_hand import cross_bins
 from polrange.analysis.reduction.periodic import ASSUMED_STRAY_DB, periodic_variance
 from polrange.analysis.reduction.scan_checks import check_pattern
+from polrange.analysis.stray_evidence import StrayEvidence
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,12 @@ class Reduction:
     """(c₊, c₋), shape (2, frequencies), after any gate."""
     variances: dict[str, Floats]
     """By source, shape (2, frequencies): of ln|M|, and of arg M in radians."""
+    dofs: dict[str, float]
+    """Degrees of freedom of the sources that were estimated from few values. The others' are infinite."""
+    magnitude_variances: dict[str, Floats]
+    """By source, shape (2, frequencies): of ln|c₊| and of ln|c₋|."""
+    stray: StrayEvidence | None
+    """After any gate. None if the samples cannot show it."""
     fit: HarmonicFit
     diagnosis: Diagnosis
     gated: Gated | None
@@ -54,25 +62,29 @@ class Reduction:
 
 def reduce_samples(
     samples: Samples,
-    blocks: Iterable[Complexes],
+    blocks: Callable[[], Iterable[Complexes]] | Iterable[Complexes],
     frequency_hz: Floats,
     *,
     gate_ns: float | None = None,
     stray_signal_db: float | None = None,
+    quarter_turn_uncertainty_deg: float | None = None,
 ) -> Reduction:
     """`blocks` holds the voltages in the order of `samples`, as arrays of shape (points, frequencies).
 
     `stray_signal_db` is the level to allow for where the samples cannot measure it.
     """
     ascending = np.argsort(frequency_hz)
-    fit = fit_harmonics(samples, blocks, frequency_hz.size).at(ascending)
+    fit = fit_harmonics(samples, blocks() if callable(blocks) else blocks, frequency_hz.size).at(ascending)
     frequency_hz = frequency_hz[ascending]
     check_pattern(fit)
     diagnosis = diagnose(fit)
 
     signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
+    cross = cross_bins(fit)
     if gate_ns is not None:
-        gated = apply_gate(frequency_hz, signal, noise_power, gate_ns)
+        bins = signal if cross is None else np.vstack([signal, cross.values])
+        gated = apply_gate(frequency_hz, bins, noise_power, gate_ns)
+        cross = cross and replace(cross, values=gated.others)
         signal, noise_power = gated.signal, gated.noise_power
     # An exactly circular antenna makes one harmonic vanish; keep its logarithm finite.
     least = np.maximum(1e-12 * abs(signal).max(axis=0), 1e-60)
@@ -89,4 +101,17 @@ def reduce_samples(
         variances["roll"] = np.outer([0, diagnosis.roll.phase_variance], np.ones(frequency_hz.size))
     if gated is not None:
         variances["gate"] = np.tile(gated.error_variance / 2, (2, 1))
-    return Reduction(frequency_hz, signal, variances, fit, diagnosis, gated)
+    magnitude_variances = {name: np.tile(one[0] / 2, (2, 1)) for name, one in variances.items()}
+    unit_variance = fit.unit_covariance.diagonal()[:2, np.newaxis].real
+    magnitude_variances["noise"] = unit_variance * noise_power / 2 / abs(signal) ** 2
+    return Reduction(
+        frequency_hz,
+        signal,
+        variances,
+        {"noise": fit.noise_dof},
+        magnitude_variances,
+        cross and cross.evidence(signal, noise_power),
+        fit,
+        diagnosis,
+        gated,
+    )

@@ -28,7 +28,16 @@ FAULT_LIMITS = {
     "leakage": (-40.0, "leakage", "The fit removes it while it is steady; check connectors and shielding."),
     "compression": (0.05, "receiver compression", "Lower the source power."),
 }
+_WEAK_HAND = 10 ** (-35 / 10)
 _STUCK_AXIS = {"chi": (Term(1, 0), Term(-1, 0)), "phi": (Term(0, 1), Term(0, -1))}
+
+
+class ReversedAxis(PolrangeError):
+    """The signal follows φ − χ in both hands, which only a wrong direction of one axis explains."""
+
+
+class UncoupledPair(PolrangeError):
+    """No usable signal follows φ + χ. Two circular antennas of opposite sense would explain that."""
 
 
 def check_pattern(fit: HarmonicFit) -> None:
@@ -42,9 +51,16 @@ def check_pattern(fit: HarmonicFit) -> None:
         return bool(np.mean(power(terms) > np.maximum(above, 8 * noise)) > 0.5)
 
     if fit.resolves(*CROSS) and stands_out(CROSS, power(SIGNAL)):
-        raise PolrangeError(
-            "one axis turns the wrong way: the signal follows phi - chi, not phi + chi. Check `direction` "
-            "under [phi] and [chi]. (Two circular antennas of opposite sense can look the same.)"
+        # A reversed axis moves both harmonics here. An echo between opposite hands fills one bin only.
+        if all(stands_out((term,), _WEAK_HAND * power(CROSS)) for term in CROSS):
+            raise ReversedAxis(
+                "one axis turns the wrong way: the signal follows phi - chi, not phi + chi. Check "
+                "`direction` under [phi] and [chi]."
+            )
+        raise UncoupledPair(
+            "the signal follows phi - chi, in one hand only. Either the two antennas are circular and of "
+            "opposite sense, so that only an echo couples them, or one axis turns the wrong way. A scan of "
+            "two linear antennas tells which."
         )
     for axis, terms in _STUCK_AXIS.items():
         if fit.resolves(*CROSS, *terms) and stands_out(terms, power(SIGNAL)):
@@ -53,10 +69,10 @@ def check_pattern(fit: HarmonicFit) -> None:
             )
     noise = np.nan_to_num(sum(fit.coefficient_noise(term) for term in SIGNAL))
     if np.mean(power(SIGNAL) > 8 * noise) < 0.01:
-        raise PolrangeError(
-            "no signal follows phi + chi above the noise. Check the source, the cables, that both antennas "
-            "turn, and that the angles are in degrees. Two circular antennas of opposite sense do not "
-            "couple; leave their file out."
+        raise UncoupledPair(
+            "no signal follows phi + chi above the noise. Two circular antennas of opposite sense do not "
+            "couple. For any other pair, check the source, the cables, that both antennas turn, and that "
+            "the angles are in degrees."
         )
 
 
