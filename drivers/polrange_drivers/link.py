@@ -62,7 +62,8 @@ class Link:
         self.settings = settings
         self.instrument = instrument
         adapter = f" through {settings.prologix}" if settings.prologix else ""
-        self.name = f"{instrument} at {settings.resource}{adapter}"
+        self.address = settings.resource + adapter
+        self.name = f"{instrument} at {self.address}"
         self._bench = bench
         self._write_end = write_end
         self._read_end = read_end
@@ -79,9 +80,9 @@ class Link:
     def write_bytes(self, data: bytes) -> None:
         """Send exactly this, with no terminator."""
         self._command = data.decode("latin-1")
-        if self._transport.has_messages:
-            self._forget()
-        self._bench.log_wire(self.instrument, ">", data)
+        if self._transport.has_messages and (rest := self._forget()):
+            self._log("x", rest)
+        self._log(">", data)
         with self._named_failures(f"could not be sent {shown(self._command.strip() or data)}"):
             self._transport.write(data)
 
@@ -180,12 +181,10 @@ class Link:
         Returns what was thrown away, which may tell of a reset. A serial port is never reopened, so a very
         late reply can still come: follow with `synchronize` where the protocol allows.
         """
-        discarded = bytes(self._unread)
-        self._forget()
+        discarded = self._forget()
         with self._named_failures("could not be reached again"):
             discarded += self._transport.reset()
-        if discarded:
-            self._bench.log_wire(self.instrument, "<", discarded)
+        self._log("~", discarded)
         return discarded
 
     def synchronize(self, command: str, pattern: str) -> str:
@@ -241,8 +240,7 @@ class Link:
         self._unread += data
         # Bytes that were already waiting are not late, however long this process was held up.
         if (left_s <= 0 and (not data or waited_s > 2 * timeout_s + 1)) or len(self._unread) > _LONGEST_REPLY:
-            if self._unread:
-                self._bench.log_wire(self.instrument, "<", bytes(self._unread))
+            self._log("!", bytes(self._unread))
             what = f"sent only {shown(bytes(self._unread))} after" if self._unread else "did not answer"
             raise LinkError(
                 f"{self.name} {what} {shown(self._command)} within {timeout_s:.3g} s. {self._remedy}"
@@ -251,13 +249,18 @@ class Link:
     def _take(self, count: int) -> bytes:
         data = bytes(self._unread[:count])
         del self._unread[:count]
-        if data:
-            self._bench.log_wire(self.instrument, "<", data)
+        self._log("<", data)
         return data
 
-    def _forget(self) -> None:
+    def _forget(self) -> bytes:
+        unread = bytes(self._unread)
         self._unread.clear()
         self._message_ended = False
+        return unread
+
+    def _log(self, direction: str, data: bytes) -> None:
+        """`wire_record.KINDS` explains the directions."""
+        self._bench.log_wire(self.instrument, direction, data, self.address)
 
     @property
     def _remedy(self) -> str:
@@ -275,4 +278,5 @@ class Link:
         except TransportUnusable as error:
             raise InstrumentError(f"{self.name} {what}: {error}") from error
         except OSError as error:
+            self._log("#", str(error.strerror or error).encode())
             raise LinkError(f"{self.name} {what}: {error.strerror or error}. {self._remedy}") from error

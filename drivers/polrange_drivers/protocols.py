@@ -7,7 +7,7 @@ readings: limits, zero, direction, deadlines and retries are the caller's job.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,13 @@ class LinkError(InstrumentError):
 
     answered: bool = False
     """True if a reply came in time, so that the instrument cannot have been off meanwhile."""
+
+
+class ProtectiveTrip(InstrumentError):
+    """An instrument protected itself or a person: an overload cut the source, or an emergency stop is in.
+
+    It ends the run at once. Neither a retry nor `recover()` may undo it: only the operator does that.
+    """
 
 
 class MotionFault(InstrumentError):
@@ -45,8 +52,11 @@ class Bench(Protocol):
     def shared(self, key: str, create: Callable[[], _Shared]) -> _Shared:
         """The one object under `key`, such as a controller that two axes use. Its `close()` runs last."""
 
-    def log_wire(self, instrument: str, direction: str, data: bytes) -> None:
-        """Record traffic if the user asked for it: direction is ">" for sent and "<" for received."""
+    def log_wire(self, instrument: str, direction: str, data: bytes, address: str = "") -> None:
+        """Record traffic if the user asked for it: direction is ">" for sent and "<" for received.
+
+        `address` tells apart two connections to instruments of the same name.
+        """
 
     def ask(self, prompt: str) -> str:
         """Return the operator's answer. Raises InstrumentError where there is no terminal."""
@@ -101,7 +111,11 @@ class Sweep:
     sample_fraction: NDArray[np.float64]
     """When each frequency is sampled on average: 0 at a reading's start, 1 at its finish."""
     settings: Mapping[str, float | int | str]
-    """Bandwidth, power, averages and so on, with units in the keys."""
+    """Bandwidth, power, averages and so on, with units in the keys.
+
+    Include each one that changes the size of a reading, such as `parameter`, `power_dbm` and an attenuator.
+    A through is valid for a scan only if they agree. `if_bandwidth_hz` and `averages` change only the noise.
+    """
 
 
 @dataclass(frozen=True)
@@ -132,3 +146,26 @@ class Receiver(Protocol):
         """After a LinkError, bring replies back in step."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class SwitchesParameter(Protocol):
+    """An optional ability of a receiver: to measure another path, for an antenna with two ports."""
+
+    def set_parameter(self, parameter: str | None) -> Sweep:
+        """After `configure`, measure this in place of the configured `parameter`; None goes back to that.
+
+        The frequencies and RF stay as they were. Raises InstrumentError for one that it cannot measure.
+        """
+
+
+@runtime_checkable
+class LowersPower(Protocol):
+    """An optional ability of a receiver: to try a strong signal, such as a through, at a safe level."""
+
+    def lower_power(self, by_db: float) -> float:
+        """After `configure`, set the source this far below the scan's level. 0 brings that level back.
+
+        Returns how far it really went: less where the source ends, and 0 if it has no such setting. RF
+        stays as it was. Readings at a lower level show the size of the signal, but are not to be saved.
+        """

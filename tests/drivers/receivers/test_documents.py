@@ -41,7 +41,7 @@ def test_a_template_loads_only_when_every_required_line_is_filled_in(name):
     assert config.range.level_uncertainty_deg
     assert config.antennas["A"].approximate_tilt_deg is not None
     assert not re.search(r"^(direction|limits_deg)", text, re.MULTILINE)
-    assert f"`{name}`" in manual("receivers.md")
+    assert f"`{name}`" in manual("drivers.md")
 
 
 @pytest.mark.parametrize("name", TEMPLATES)

@@ -173,6 +173,9 @@ class TcpPort(Port):
 class TerminalPort(Port):
     """A pseudo-terminal behind the link `device`, so that it keeps its name when unplugged and put back."""
 
+    _name: str
+    _has_host: bool
+
     def __init__(self, emulator: Emulator) -> None:
         super().__init__(emulator)
         self._master = self._new_terminal()
