@@ -4,6 +4,10 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
+from pydantic import BaseModel
+
+from polrange_drivers.protocols import InstrumentError
+
 Kind = Literal["positioners", "receivers"]
 
 _BUILT_IN: dict[Kind, dict[str, str]] = {
@@ -36,8 +40,19 @@ def driver_names(kind: Kind) -> list[str]:
 
 
 def driver_class(kind: Kind, name: str) -> Any:
-    """Raises KeyError for a name that nobody provides."""
+    """Raises KeyError for a name that nobody provides, and InstrumentError for a plug-in that is broken."""
     if name in _BUILT_IN[kind]:
         module, attribute = _BUILT_IN[kind][name].split(":")
         return getattr(import_module(f"polrange_drivers.{module}"), attribute)
-    return entry_points(group=f"polrange.{kind}")[name].load()
+    entry = entry_points(group=f"polrange.{kind}")[name]
+    try:
+        loaded = entry.load()
+        if not issubclass(loaded.Settings, BaseModel):
+            raise TypeError("its Settings is not a pydantic model")
+    except (Exception, SystemExit) as error:  # another package's code may raise anything
+        package = f"the package {entry.dist.name}" if entry.dist else "its package"
+        raise InstrumentError(
+            f"The driver '{name}' could not be loaded from {entry.value} ({type(error).__name__}: {error}). "
+            f"Install what it needs, or repair or update {package}."
+        ) from error
+    return loaded

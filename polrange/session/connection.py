@@ -20,6 +20,7 @@ from polrange_drivers.bench import RealClock, VirtualClock, Workbench
 from polrange_drivers.protocols import InstrumentError, Positioner, Receiver
 from polrange_drivers.simulator.instruments import FollowedPositioner, SimulatedPositioner, SimulatedReceiver
 from polrange_drivers.simulator.range import SimulatedRange
+from polrange_drivers.wire_record import WireRecord
 
 LOCK_NAME = ".polrange.lock"
 
@@ -41,13 +42,20 @@ def campaign_lock(folder: Path) -> Iterator[None]:
 class Connection:
     """Opens instruments on demand. `open_rig` closes them."""
 
-    def __init__(self, config: Config, operator: Operator, closers: ExitStack, wire_log: Path | None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        operator: Operator,
+        closers: ExitStack,
+        wire_log: Path | None,
+        wire_record: WireRecord | None = None,
+    ) -> None:
         self._config, self._operator, self._closers = config, operator, closers
         clock = VirtualClock() if config.drivers <= {"simulator", "manual"} else RealClock()
         self.retrier = operator.retrier = Retrier(clock)
         closers.enter_context(self.retrier.catching_signals())
         log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
-        self._bench = Workbench(clock, log, operator.ask if operator.present else None)
+        self._bench = Workbench(clock, log, operator.ask if operator.present else None, wire_record)
         closers.callback(self._close, self._bench)
         self.simulated_range = SimulatedRange(config.simulator, config.axes, clock)
 
@@ -59,7 +67,8 @@ class Connection:
         else:
             if getattr(settings, "label", "unset") in (None, ""):
                 settings = settings.model_copy(update={"label": name})
-            positioner = registry.driver_class("positioners", settings.driver)(settings, self._bench)
+            driver_class = registry.driver_class("positioners", settings.driver)
+            positioner = self._bench.open_driver(name, driver_class, settings)
             self._closers.callback(self._close, positioner)
             if is_simulated(self._config):
                 positioner = FollowedPositioner(positioner, self.simulated_range, name)
@@ -83,7 +92,8 @@ class Connection:
         if is_simulated(self._config):
             receiver = SimulatedReceiver(settings, self.simulated_range)
         else:
-            receiver = registry.driver_class("receivers", settings.driver)(settings, self._bench)
+            driver_class = registry.driver_class("receivers", settings.driver)
+            receiver = self._bench.open_driver("receiver", driver_class, settings)
         self._closers.callback(self._close, receiver)
         self._closers.callback(self._switch_off, receiver)
         return receiver
@@ -113,6 +123,8 @@ class Connection:
 
 
 @contextmanager
-def connect(config: Config, operator: Operator, wire_log: Path | None = None) -> Iterator[Connection]:
+def connect(
+    config: Config, operator: Operator, wire_log: Path | None = None, wire_record: WireRecord | None = None
+) -> Iterator[Connection]:
     with ExitStack() as closers:
-        yield Connection(config, operator, closers, wire_log)
+        yield Connection(config, operator, closers, wire_log, wire_record)
