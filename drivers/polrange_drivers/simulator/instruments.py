@@ -90,8 +90,8 @@ class SimulatedReceiver:
         started_s = clock.now_s()
         clock.sleep(sweep.duration_s)
         times_s = started_s + sweep.sample_fraction * sweep.duration_s
-        total = sum(self._range.sample(sweep.frequencies_hz, times_s) for _ in range(self._averages))
-        return Reading(np.asarray(total) / self._averages, started_s, started_s + sweep.duration_s)
+        voltage = self._range.sample(sweep.frequencies_hz, times_s, self._averages)
+        return Reading(voltage, started_s, started_s + sweep.duration_s)
 
     def set_rf(self, on: bool) -> bool:
         self._range.rf_on = on
