@@ -10,13 +10,12 @@ import numpy as np
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.frequencies import describe_hz
 from polrange.analysis.inputs import PairRatio
-from polrange.analysis.names import natural_order
 from polrange.analysis.reduction import scan_checks
 from polrange.analysis.reduction.harmonics import TooFewSamples
 from polrange.analysis.reduction.reduce import Reduction, reduce_samples
 from polrange.analysis.units import DB_PER_NEPER
 from polrange.errors import PolrangeError, UsageError
-from polrange.storage.scan_file import DamagedScan, Scan, is_hdf5, load_scan
+from polrange.storage.scan_file import DamagedScan, Scan, hdf5_files_in, is_hdf5, load_scan
 
 if TYPE_CHECKING:
     from polrange.analysis.solution.results import Solution
@@ -175,7 +174,7 @@ def reduce_files(paths: Sequence[Path], gate_ns: float | None) -> tuple[list[Red
                 raise
             warnings.append(f"{error} It is left out.")
     simulated = [str(scan.path) for scan in scans if scan.simulated]
-    if simulated and any("instruments" in scan.header.provenance and not scan.simulated for scan in scans):
+    if simulated and any(scan.header.run.instruments is not None and not scan.simulated for scan in scans):
         warnings.append(f"Simulated scans are mixed with real ones: {', '.join(simulated)}. Leave them out.")
     # Scans of one sweep share their band edges, which are worth one warning.
     for low_hz, high_hz in dict.fromkeys(
@@ -196,16 +195,12 @@ def find_files(paths: Paths) -> list[Path]:
     files = []
     for path in _listed(paths) or [Path()]:
         if path.is_dir():
-            # macOS leaves "._name" files beside those that it copies.
-            inside = {
-                one.name for one in path.iterdir() if one.suffix.lower() == ".h5" and one.name[:2] != "._"
-            }
-            if not inside:
+            if not (inside := hdf5_files_in(path)):
                 raise UsageError(
-                    f"There is no scan file (*.h5) in {path.resolve()}. Run `polrange acquire` or "
+                    f"There is no scan file (*.h5 or *.hdf5) in {path.resolve()}. Run `polrange acquire` or "
                     "`polrange import`, or name the files."
                 )
-            files += [path / name for name in natural_order(inside)]
+            files += inside
         elif path.exists():
             files.append(path)
         else:

@@ -1,7 +1,11 @@
 """polrange.toml as pydantic models."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,22 +28,39 @@ from polrange_drivers.settings import AxisSettings, ReceiverSettings, Section
 from polrange_drivers.simulator.settings import SimulatorSettings
 
 FILE_NAME = "polrange.toml"
+_MOST_SEPARATIONS = 200
+# File names tell separations apart to a thousandth of this.
+_LEAST_STEP_M = 1e-4
+Distance = Annotated[float, Field(gt=0, le=1e5)]
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class AntennaConfig(Section):
     approximate_tilt_deg: float | None = None
     role: Literal["both", "transmit", "receive"] = "both"
-    body: str | None = None
+    body: str | None = Field(default=None, pattern="^[^\\x00]*$")
     """Antennas that name the same body are its ports, and cannot face each other."""
     expected_sense: Literal["right", "left"] | None = None
     aperture_m: PositiveFloat | None = None
     notes: str = Field(default="", pattern="^[^\\x00]*$")
+    parameter: str | None = Field(default=None, min_length=1)
+    """What the receiver measures to read this port, where each port has a cable of its own."""
+
+    @property
+    def parameter_axis(self) -> str | None:
+        """The axis that has this port's own cable."""
+        return None if self.parameter is None else "phi" if self.role == "transmit" else "chi"
 
     def record(self, name: str) -> Antenna:
         """What a scan file keeps of it."""
         return Antenna(
-            name, self.approximate_tilt_deg, self.expected_sense, self.aperture_m, notes=self.notes or None
+            name,
+            self.approximate_tilt_deg,
+            self.expected_sense,
+            self.aperture_m,
+            notes=self.notes or None,
+            body=self.body or None,
+            role=self.role,
         )
 
 
@@ -50,12 +71,23 @@ def _with_typable_names(antennas: dict[str, AntennaConfig]) -> dict[str, Antenna
     return antennas
 
 
+def _all_different(distances_m: list[float]) -> list[float]:
+    ascending_m = np.sort(distances_m)
+    for distance_m in ascending_m[1:][np.diff(ascending_m) < _LEAST_STEP_M]:
+        raise ValueError(f"{distance_m:g} m is listed twice. To measure a separation again, use --repeat")
+    return distances_m
+
+
 class ScanConfig(Section):
     phi_step_deg: float = Field(default=15, gt=0, le=360)
     chi_step_deg: float = Field(default=30, gt=0, le=360)
     scan_axis: Literal["phi", "chi"] = "phi"
     two_cuts: bool = False
     """Two turns of the scan axis, with the other axis at 0 and at 90 deg."""
+    distances_m: Annotated[list[Distance], AfterValidator(_all_different)] | None = Field(
+        default=None, min_length=1, max_length=_MOST_SEPARATIONS
+    )
+    """Each pair is measured at all of these separations."""
 
 
 class SweepConfig(Section):
@@ -92,11 +124,16 @@ class RangeConfig(Section):
     """The level of an analogue receiver's image, V + ε conj(V)."""
     quarter_turn_uncertainty_deg: float | None = Field(default=None, ge=0, le=10)
     """Standard uncertainty of the angle between two cuts, where it is set by hand."""
+    least_distance_m: Distance | None = None
+    """The antennas are never brought closer than this, and do not roll if they are."""
+    through_attenuation_db: float | None = Field(default=None, ge=0, le=150)
+    """The loss of the attenuator between the cables in a through."""
+    through_attenuation_uncertainty_db: float | None = Field(default=None, ge=0, le=10)
 
     @property
     def site(self) -> Site:
         """What a scan file keeps of it."""
-        return Site(**self.model_dump(exclude_none=True))
+        return Site(**self.model_dump(include={field.name for field in fields(Site)}, exclude_none=True))
 
 
 class _ImportConfig(Section):
@@ -126,35 +163,79 @@ class Config(_ImportConfig):
     def drivers(self) -> set[str]:
         return {self.phi.driver, self.chi.driver, self.receiver.driver}
 
+    @property
+    def is_simulated(self) -> bool:
+        """True if the readings come from the simulated range in this process."""
+        return self.receiver.driver == "simulator"
+
 
 def load_config(path: Path) -> Config:
     if not path.is_file():
         raise UsageError(f"There is no {path}. Run `polrange init` to write one, or give --config FILE.")
     tables = read_toml(path)
-    try:
+    with _naming(path):
         return parse_config(tables)
-    except UsageError as error:
-        raise UsageError(f"{path}: {error}") from error
+
+
+def load_table(path: Path, name: str, model: type[_Model]) -> _Model:
+    """The table `name` of a configuration file, checked against `model`. The other tables are not checked.
+
+    A table that is absent counts as empty. Raises UsageError with the file, the key and the cause.
+    """
+    tables = _tables_for_desk(path)
+    with _naming(path):
+        for key in tables:
+            # Otherwise a misspelt table would look like an empty one.
+            if (
+                name not in tables
+                and key not in Config.model_fields
+                and get_close_matches(key.lower(), [name])
+            ):
+                raise UsageError(f"unknown key '{key}'. Did you mean '{name}'?")
+        return _validated(model, tables.get(name, {}), (name,))
 
 
 def load_antennas_and_site(path: Path) -> tuple[dict[str, Antenna], Site]:
     """What `import` takes from a configuration."""
-    if not path.is_file():
-        raise UsageError(f"There is no {path}. Mend the name, or leave out --config.")
     for_acquisition = Config.model_fields.keys() - _ImportConfig.model_fields.keys()
-    tables = {key: table for key, table in read_toml(path).items() if key not in for_acquisition}
-    try:
+    tables = {key: table for key, table in _tables_for_desk(path).items() if key not in for_acquisition}
+    with _naming(path):
         config = _validated(_ImportConfig, tables, ())
+    return {name: one.record(name) for name, one in config.antennas.items()}, config.range.site
+
+
+def _tables_for_desk(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise UsageError(f"There is no {path}. Check the name that you gave with --config.")
+    return read_toml(path)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    return {name: one.record(name) for name, one in config.antennas.items()}, config.range.site
 
 
 def parse_config(tables: dict[str, Any]) -> Config:
     for key in tables.keys() - Config.model_fields.keys():
         raise UsageError(f"unknown key '{key}'. {suggestion(key, Config.model_fields)}")
     instruments = {name: _instrument(name, tables.get(name)) for name in ("phi", "chi", "receiver")}
-    return _validated(Config, tables | instruments, ())
+    config = _validated(Config, tables | instruments, ())
+    _check_separations(config)
+    return config
+
+
+def _check_separations(config: Config) -> None:
+    least_m = config.range.least_distance_m or 0
+    key = "scan.distances_m" if config.scan.distances_m else "range.distance_m"
+    for distance_m in config.scan.distances_m or [config.range.distance_m]:
+        if distance_m is not None and distance_m < least_m:
+            raise UsageError(
+                f"'{key}': {distance_m:g} m is closer than the least separation, least_distance_m = "
+                f"{least_m:g}. Use a larger separation."
+            )
 
 
 def _instrument(section: str, table: object) -> BaseModel:
@@ -189,11 +270,11 @@ def _validated(model: type[_Model], table: object, prefix: tuple[str, ...]) -> _
 
 
 def _model_at(model: type[BaseModel], location: list[str]) -> type[BaseModel]:
-    """The model of a nested table; names of antennas in `location` are passed over."""
+    """The model of a nested table; names of antennas and places in lists are passed over."""
     parts = iter(location)
     for part in parts:
         annotation = model.model_fields[part].annotation
-        if getattr(annotation, "__origin__", None) is dict:
+        if get_origin(annotation) in (dict, list, tuple):
             next(parts)
         options = [annotation, *get_args(annotation)]
         model = next(one for one in options if isinstance(one, type) and issubclass(one, BaseModel))

@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import polrange
-from polrange.acquisition.campaign.estimate import make_plan
 from polrange.acquisition.campaign.jobs import Request, list_jobs
+from polrange.acquisition.campaign.plan import make_plan
 from polrange.acquisition.scan.grid import ScanOptions
 from polrange.cli.init import templates
 from polrange.cli.terminal import Terminal

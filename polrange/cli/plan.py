@@ -16,8 +16,8 @@ def command(config_path: Path, output_format: str, **scan: Any) -> None:
 
     It takes the scan options of `acquire`, and opens no instrument.
     """
-    from polrange.acquisition.campaign.estimate import make_plan
     from polrange.acquisition.campaign.jobs import list_jobs
+    from polrange.acquisition.campaign.plan import make_plan
     from polrange.cli.range_tables import plan_columns, plan_table
     from polrange.config import load_config
     from polrange.presentation.output import emit

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from polrange.acquisition.campaign.estimate import Plan
+from polrange.acquisition.campaign.plan import Plan
 from polrange.acquisition.campaign.run import Measured
 from polrange.presentation.output import Columns
 from polrange.presentation.text import paragraph, text_table
@@ -55,7 +55,7 @@ def plan_table(plan: Plan) -> str:
     table = text_table(
         ["Transmit", "Receive", "File", "State", "Mount", "Points", "Range time"], rows, left=5
     )
-    grid = plan.grid
+    grid = plan.new_scan.grid
     scans_s = sum(step.left.range_time_s for step in plan.steps)
     setup_s = sum(step.left.setup_time_s for step in plan.steps)
     notes = [
@@ -64,8 +64,10 @@ def plan_table(plan: Plan) -> str:
         f"In all: {_time(scans_s)} of scanning and {_time(setup_s)} for checks and returns to zero, plus the "
         f"time to mount {sum(len(step.mount) for step in plan.steps)} antennas.",
     ]
-    if len(plan.levels) > 1:
-        ends = "; ".join(f"{level.points:,} points in {_time(level.range_time_s)}" for level in plan.levels)
+    if len(plan.new_scan.levels) > 1:
+        ends = "; ".join(
+            f"{level.points:,} points in {_time(level.range_time_s)}" for level in plan.new_scan.levels
+        )
         notes.append(f"--target ends each pair at the first of these that is good enough: {ends}.")
     return "\n".join([table, "", *map(paragraph, notes)])
 

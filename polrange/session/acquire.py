@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from polrange.acquisition.campaign.estimate import make_plan
 from polrange.acquisition.campaign.jobs import JobList, Request, is_simulated, list_jobs
+from polrange.acquisition.campaign.plan import make_plan
 from polrange.acquisition.campaign.run import Campaign, Measured
 from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.hardware.inspection import warn_of_changed_frequencies

@@ -18,6 +18,17 @@ class InstrumentRecord:
     settings: Mapping[str, Any] = field(default_factory=dict)
     """As read back from a receiver; for an axis, its direction."""
 
+    def changes_to(self, later: "InstrumentRecord") -> dict[str, tuple[Any, Any]]:
+        """What differs, by setting: (here, later)."""
+        # A later release of a driver may report more settings, or add to the identity.
+        values = {
+            key: (old, later.settings[key]) for key, old in self.settings.items() if key in later.settings
+        }
+        values["driver"] = self.driver, later.driver
+        if not later.identity.startswith(self.identity):
+            values["identity"] = self.identity, later.identity
+        return {key: (old, new) for key, (old, new) in values.items() if old != new}
+
 
 @dataclass(frozen=True)
 class RequestRecord:
@@ -50,7 +61,12 @@ class RunRecord:
     software_version: str | None = None
     created: datetime | None = None
     sequence: int | None = None
-    """Counts up as `acquire` begins scans in one folder. Unlike `created`, it does not trust the clock."""
+    """Counts up as `acquire` begins files in one folder. Unlike `created`, it does not trust the clock."""
+    gain_steps: int | None = None
+    """How often the receiver's gain had been seen to change in this folder, before the file was begun.
+
+    A through serves only the scans that have the same count.
+    """
     configuration: Mapping[str, Any] | None = None
     instruments: Mapping[str, InstrumentRecord] | None = None
     """By section of the configuration: "phi", "chi", "receiver"."""
@@ -170,6 +186,7 @@ _FORMS = {
     "software_version": _TEXT,
     "created": _Form(_time, lambda time: time.isoformat(timespec="seconds")),
     "sequence": _Form(int, int),
+    "gain_steps": _Form(int, int),
     "configuration": _TABLE,
     "instruments": _Form(_instruments, _instruments_text),
     "request": _Form(_request, lambda request: _json(asdict(request))),

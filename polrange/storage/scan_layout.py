@@ -59,8 +59,7 @@ class ScanHeader:
 
     def attributes(self) -> dict[str, object]:
         """The root attributes of a file with this header."""
-        # An older caller may still pass the attributes themselves.
-        run = self.run.attributes() if isinstance(self.run, RunRecord) else self.run
+        run = self.run.attributes()
         attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, **run, **asdict(self.site)}
         for side, antenna in (("transmit", self.transmit), ("receive", self.receive)):
             for key, value in asdict(antenna).items():

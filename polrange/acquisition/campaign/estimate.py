@@ -2,18 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from polrange.acquisition.campaign.jobs import JobList, Request, is_simulated
-from polrange.acquisition.campaign.pairs import Pair, changes
 from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.scan.check_points import repeats_at_a_check_point
 from polrange.acquisition.scan.grid import (
     Grid,
     Pass,
+    ScanOptions,
     choose_grid,
     cycle_s,
     order_passes,
@@ -40,44 +37,23 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Step:
-    pair: Pair
-    path: Path
-    state: Literal["done", "unfinished", "new"]
-    mount: list[str]
-    """The antennas that must be mounted for it."""
-    left: Estimate
-
-
-@dataclass(frozen=True)
-class Plan:
+class NewScan:
     grid: Grid
     levels: list[Estimate]
-    steps: list[Step]
+    """For each grid at which --target may stop."""
+    expected: Estimate
 
 
-def make_plan(config: Config, job_list: JobList) -> Plan:
-    grid = choose_grid(config, job_list.request.options, expected_reading_s(config))
+def estimate_new_scan(config: Config, options: ScanOptions) -> NewScan:
+    """Raises UsageError if the axes cannot take the grid."""
+    grid = choose_grid(config, options, expected_reading_s(config))
     levels = _estimate_levels(config, grid)
-    whole = levels[_expected_level(config, grid)]
-    steps = [
-        Step((scan.transmit, scan.receive), scan.path, "done", [], Estimate(0, 0, 0))
-        for scan in job_list.finished
-    ]
-    mounted = (job_list.latest.transmit, job_list.latest.receive) if job_list.latest else None
-    for job in job_list.jobs:
-        mount = [name for _, name, action in changes(config.antennas, mounted, job.pair) if action == "mount"]
-        left = _rest_of(config, job.unfinished) if job.unfinished else whole
-        steps.append(Step(job.pair, job.path, "unfinished" if job.unfinished else "new", mount, left))
-        mounted = job.pair
-    return Plan(grid, levels, steps)
+    return NewScan(grid, levels, levels[_expected_level(config, grid)])
 
 
-def _rest_of(config: Config, scan: Scan) -> Estimate:
-    """A resume keeps the scan's own grid and options."""
-    stored, done = scan.header.provenance, int(scan.done.sum())
-    options = (Request.of(scan) or Request()).options
-    scan_axis = stored.get("scan_axis", "phi")
+def estimate_rest(config: Config, scan: Scan, options: ScanOptions) -> Estimate:
+    """What is left of an unfinished scan, which keeps its own grid and `options`."""
+    done, scan_axis = int(scan.done.sum()), scan.header.run.scan_axis or "phi"
     columns, rows = scan.done.shape[:: 1 if scan_axis == "phi" else -1]
     grid = Grid(scan_axis, columns, rows, options.continuous, options.target_deg)
     levels = _estimate_levels(config, grid)[_expected_level(config, grid) :]
@@ -87,7 +63,7 @@ def _rest_of(config: Config, scan: Scan) -> Estimate:
 
 def expected_reading_s(config: Config) -> float:
     """From the configuration alone, so that a plan needs no instrument."""
-    if is_simulated(config):
+    if config.is_simulated:
         return config.simulator.reading_s * config.receiver.averages
     bandwidth_hz = getattr(config.receiver, "if_bandwidth_hz", None) or _ASSUMED_BANDWIDTH_HZ
     return (_ASSUMED_TRIGGER_S + 1.2 * config.sweep.values_hz.size / bandwidth_hz) * config.receiver.averages
@@ -95,7 +71,7 @@ def expected_reading_s(config: Config) -> float:
 
 def _expected_level(config: Config, grid: Grid) -> int:
     """Where --target should stop. The noise of a real range is not known, so there it is the finest level."""
-    if grid.target_deg is not None and is_simulated(config):
+    if grid.target_deg is not None and config.is_simulated:
         noise = 10 ** (config.simulator.noise_db / 20) / math.sqrt(config.receiver.averages)
         for number, (columns, rows) in enumerate(grid.levels):
             # For linear antennas each harmonic is half the matched coupling.
