@@ -12,10 +12,11 @@ if TYPE_CHECKING:
 
 __all__ = ["PolrangeError", "load_scan", "reduce", "solve"]
 __version__ = VERSION
+_HOMES = {"save_scan": "polrange.storage.importing.arrays"}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `polrange --help` does not wait for numpy.
     if name in __all__:
-        return getattr(import_module("polrange.api"), name)
+        return getattr(import_module(_HOMES.get(name, "polrange.api")), name)
     raise AttributeError(f"module 'polrange' has no attribute '{name}'")

@@ -230,8 +230,8 @@ def parse_config(tables: dict[str, Any]) -> Config:
 def _check_separations(config: Config) -> None:
     least_m = config.range.least_distance_m or 0
     key = "scan.distances_m" if config.scan.distances_m else "range.distance_m"
-    for distance_m in config.scan.distances_m or [config.range.distance_m]:
-        if distance_m is not None and distance_m < least_m:
+    for distance_m in config.scan.distances_m or [config.range.distance_m or least_m]:
+        if distance_m < least_m:
             raise UsageError(
                 f"'{key}': {distance_m:g} m is closer than the least separation, least_distance_m = "
                 f"{least_m:g}. Use a larger separation."

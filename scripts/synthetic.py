@@ -5,9 +5,11 @@ from itertools import combinations
 import h5py
 import numpy as np
 
-from polrange.analysis.inputs import Antenna, PairRatio, Samples, Site
+from polrange.analysis.inputs import Antenna, Samples, Site
 from polrange.analysis.reduction.reduce import reduce_samples
+from polrange.analysis.solution.options import References, SolveOptions
 from polrange.analysis.solution.polarization import sphere_distance_deg, sphere_point
+from polrange.analysis.solution.solve import solve_pairs
 from polrange.storage.scan_layout import ScanHeader, lay_out
 from polrange_drivers.simulator.physics import MountedPair
 from polrange_drivers.simulator.settings import SimulatorSettings
@@ -45,32 +47,44 @@ def step_scan(phi_steps, chi_steps):
     return Samples(phi_deg.ravel(), chi_deg.ravel(), np.arange(phi_deg.size) * (36 / phi_steps + 0.32))
 
 
-def measure(pair, samples, frequency_hz=(13e9,), **options):
+def two_cuts(steps=360, continuous=False, quarter_turn_deg=90):
+    """Two turns of phi, there and back, at the pace of the reference range."""
+    phi_deg = np.concatenate([turn(steps), turn(steps)[::-1]])
+    time_s = np.arange(2 * steps) * (36 / steps + (0 if continuous else 0.32))
+    travel_deg = np.repeat([0.2, -0.2], steps) if continuous else None
+    return Samples(phi_deg, np.repeat([0.0, quarter_turn_deg], steps), time_s, travel_deg)
+
+
+def reduce_voltage(samples, voltage, frequency_hz=(1e9,), **options):
+    """`voltage` has shape (points,) or (points, frequencies)."""
+    voltage = np.reshape(voltage, (samples.phi_deg.size, -1))
+    return reduce_samples(samples, lambda: [voltage], np.asarray(frequency_hz, dtype=float), **options)
+
+
+def measure(pair, samples, frequency_hz=(13e9,), separation_m=None, **options):
+    """Each reading of a continuous scan is taken `reading_delay_s` early, at 10 deg/s."""
     frequency_hz = np.asarray(frequency_hz, dtype=float)
     time_s = 0 if samples.time_s is None else samples.time_s[:, None]
-    voltage = pair.voltage(samples.phi_deg[:, None], samples.chi_deg[:, None], frequency_hz, time_s)
-    return reduce_samples(samples, [voltage.astype(np.complex64)], frequency_hz, **options)
+    phi_deg = samples.phi_deg
+    if samples.phi_travel_deg is not None:
+        phi_deg = phi_deg - np.sign(samples.phi_travel_deg) * 10 * pair.settings.reading_delay_s
+    voltage = pair.voltage(phi_deg[:, None], samples.chi_deg[:, None], frequency_hz, time_s, separation_m)
+    return reduce_voltage(samples, voltage.astype(np.complex64), frequency_hz, **options)
 
 
-def pair_ratios(settings, pairs, samples, *, level_uncertainty_deg=None, remount=True, **options):
+def pair_ratios(settings, pairs, samples, *, site=None, remount=True, **options):
     """With `remount`, both antennas are levelled anew for each pair; without, each side's stays put."""
-    ratios = []
+    ratios, site = [], site or Site()
     for number, names in enumerate(pairs):
         mountings = tuple(f"{name} {number}" if remount else name for name in names)
-        reduction = measure(MountedPair(settings, *names, mountings), samples, **options)
+        reduction = measure(MountedPair(settings, *names, mountings), samples, site=site, **options)
         ends = (Antenna(name, mounting=mounting) for name, mounting in zip(names, mountings, strict=True))
-        ratios.append(
-            PairRatio(
-                *ends,
-                f"scan {number}",
-                reduction.frequency_hz,
-                reduction.ratio,
-                reduction.variances,
-                reduction.fit.noise_dof,
-                level_uncertainty_deg,
-            )
-        )
+        ratios.append(reduction.pair_ratio(*ends, f"scan {number}", site))
     return ratios
+
+
+def solve(pairs, standards=(), wants_gain=False, **options):
+    return solve_pairs(pairs, SolveOptions(**options), References(standards, wants_gain=wants_gain))
 
 
 def every_pair(names):

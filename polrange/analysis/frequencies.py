@@ -25,6 +25,14 @@ def same_frequencies(one_hz: Floats, other_hz: Floats) -> bool:
     return one_hz.shape == other_hz.shape and merge([one_hz, other_hz])[0].size == np.unique(one_hz).size
 
 
+def find_frequencies(have_hz: Floats, wanted_hz: Floats) -> Indices:
+    """The place in `have_hz` of each wanted frequency, or −1 where it is missing. Both lists ascend."""
+    merged_hz, (have, wanted) = merge([have_hz, wanted_hz])
+    places = np.full(merged_hz.size, -1)
+    places[have] = np.arange(have.size)
+    return places[wanted]
+
+
 def unit_for(frequency_hz: float) -> tuple[float, str]:
     """The size in hertz and the name of the unit in which people would write this frequency."""
     units = [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")]

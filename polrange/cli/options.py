@@ -59,14 +59,24 @@ def split_names(text: str, option: str, count: int) -> tuple[str, ...]:
     return names
 
 
-def parse_frequency_hz(text: str | None) -> float | None:
+def parse_number(text: str) -> float:
+    """With a decimal comma or a typeset minus, too."""
+    try:
+        return float(str(text).replace(",", ".").replace("−", "-"))
+    except ValueError:
+        raise ValueError(f"'{text}' is not a number.") from None
+
+
+def parse_frequency_hz(text: str | None, option: str = "--frequency") -> float | None:
     from polrange.storage.tables.headings import HZ_PER_UNIT, parse_unit
 
     if text is None:
         return None
-    if match := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)\s*([kmgt]?hz)?\s*", text.lower()):
+    if match := re.fullmatch(
+        r"\s*(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)\s*([kmgt]?hz)?\s*", text.lower().replace(",", ".")
+    ):
         frequency_hz = round(float(match[1]) * HZ_PER_UNIT[parse_unit(match[2] or "") or "Hz"], 3)
         # A bare 13 or 13000 is not meant as hertz.
         if math.isfinite(frequency_hz) and frequency_hz >= (1 if match[2] else 1e6):
             return frequency_hz
-    raise UsageError(f"--frequency takes a number with its unit, such as 13GHz or 13.5e9Hz; not '{text}'.")
+    raise UsageError(f"{option} takes a number with its unit, such as 13GHz or 13.5e9Hz; not '{text}'.")

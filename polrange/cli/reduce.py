@@ -14,9 +14,10 @@ def command(paths: tuple[Path, ...], gate_ns: float | None, output_format: str) 
 
     Each PATH is a scan file or a folder of them; the default is the current folder.
     """
-    from polrange.api import find_files, reduce_files
+    from polrange.desk.files import find_files
+    from polrange.desk.reduced import reduce_files
     from polrange.presentation.output import emit
     from polrange.presentation.reduce_tables import reduce_columns, reduce_table
 
-    reduced, warnings = reduce_files(find_files(paths), gate_ns)
-    emit(reduce_columns(reduced), warnings, output_format, lambda: reduce_table(reduced))
+    reduced, notices = reduce_files(find_files(paths), gate_ns)
+    emit(reduce_columns(reduced), notices, output_format, lambda: reduce_table(reduced))

@@ -18,3 +18,14 @@ def fixed(value: float, digits: int, unknown: str = "-") -> str:
 def shown_frequencies(frequency_hz: Floats, most: int = SHOWN_FREQUENCIES) -> Indices:
     """Evenly spread indices, both ends included."""
     return np.unique(np.linspace(0, frequency_hz.size - 1, min(most, frequency_hz.size)).round().astype(int))
+
+
+def rounded_up(value: float, digits: int, unknown: str = "-") -> str:
+    """For an uncertainty, which must never read as smaller than it is."""
+    return fixed(
+        math.ceil(value * 10**digits) / 10**digits if math.isfinite(value) else value, digits, unknown
+    )
+
+
+def source_name(source: str) -> str:
+    return source.replace("_", " ").capitalize()

@@ -8,16 +8,15 @@ from typing import Any
 from pydantic_core import to_json
 
 from polrange.notices import Notice
-from polrange.presentation.text import printable
+from polrange.presentation.text import warning_line
 from polrange.storage.cells import guard
 
 Columns = Mapping[str, Sequence[Any]]
 """Rows by column: each key has one value per row."""
+_PLAIN = {"True": "true", "False": "false", "None": "", "nan": "", "inf": "", "-inf": ""}
 
 
-def emit(
-    columns: Columns, notices: Sequence[Notice | str], output_format: str, table: Callable[[], str]
-) -> None:
+def emit(columns: Columns, notices: Sequence[Notice], output_format: str, table: Callable[[], str]) -> None:
     """Print the results in one of the three forms; `table` is called only if that form is chosen."""
     if output_format == "table":
         print(table())
@@ -27,15 +26,18 @@ def emit(
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode())
     sys.stdout.flush()
+    print_notices(notices)
+
+
+def print_notices(notices: Sequence[Notice]) -> None:
     for notice in notices:
-        print(f"Warning: {printable(str(notice))}", file=sys.stderr)
+        print(warning_line(notice), file=sys.stderr)
 
 
-def as_json(columns: Columns, notices: Sequence[Notice | str]) -> str:
+def as_json(columns: Columns, notices: Sequence[Notice]) -> str:
     keys = list(columns)
     rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    coded = [one if isinstance(one, Notice) else Notice("", "", one) for one in notices]
-    return _json({"results": rows, "warnings": [one.text for one in coded], "notices": coded}) + "\n"
+    return _json({"results": rows, "warnings": [one.text for one in notices], "notices": notices}) + "\n"
 
 
 def as_csv(columns: Columns) -> str:
@@ -50,7 +52,8 @@ def _json(value: object) -> str:
 
 def _cells(values: Sequence[Any]) -> list[str]:
     if set(map(type, values)) <= {float, int, bool, type(None)}:
-        return _json(values)[1:-1].replace("null", "").split(",") if values else []
+        # Python writes a float with the digits that read back as the same number.
+        return [_PLAIN.get(text, text) for text in map(repr, values)]
     hashable = [tuple(value) if isinstance(value, list) else value for value in values]
     cells = {value: _cell(value) for value in set(hashable)}
     return [cells[value] for value in hashable]
@@ -58,7 +61,7 @@ def _cells(values: Sequence[Any]) -> list[str]:
 
 def _cell(value: Any) -> str:
     if not isinstance(value, str | tuple):
-        return _json(value).replace("null", "")
+        return _PLAIN.get(repr(value), repr(value))
     text = guard(value if isinstance(value, str) else " ".join(value))
     # Some spreadsheets also split at semicolons and tabs.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

@@ -3,6 +3,7 @@
 import math
 from cmath import isnan, phase
 
+from polrange.analysis.arrays import Floats
 from polrange.analysis.solution.results import Polarization
 from polrange.presentation.numbers import fixed
 
@@ -43,3 +44,16 @@ def representations(result: Polarization, index: int) -> list[list[str]]:
             [basis, fixed(abs(ratio), 4), angle, fixed(2 * math.degrees(math.atan(abs(ratio))), 3), angle]
         )
     return rows
+
+
+def totals(result: Polarization) -> list[tuple[str, Floats, Floats, Floats]]:
+    """For each part of the budget: its name, repeatability, combined uncertainty and degrees of freedom."""
+    return [
+        (
+            "polar angle",
+            result.repeatability_polar_angle_deg,
+            result.u_polar_angle_deg,
+            result.dof_polar_angle,
+        ),
+        ("tilt", result.repeatability_tilt_deg, result.u_tilt_deg, result.dof_tilt),
+    ]

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.reduction.diagnosis import Diagnosis, Finding
-from polrange.analysis.reduction.periodic import ASSUMED_STRAY_DB
-from polrange.analysis.reduction.scan_checks import FAULT_LIMITS, LEAST_SNR_DB
-from polrange.api import ReducedScan
+from polrange.analysis.reduction.diagnosis import Finding
+from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB
+from polrange.analysis.reduction.notices import FAULTS, LEAST_SNR_DB
+from polrange.desk.reduced import ReducedScan
 from polrange.presentation.numbers import fixed, shown_frequencies
 from polrange.presentation.output import Columns
 from polrange.presentation.text import paragraph, printable, text_table
+from polrange.storage.budget_cell import budget_cells
 
 FINDINGS = {
     "signal_to_noise": "Signal to noise",
@@ -25,7 +26,7 @@ FINDINGS = {
 
 
 def reduce_columns(reduced: Sequence[ReducedScan]) -> Columns:
-    parts = [_columns(one) for one in reduced]
+    parts = [_columns(one) | _columns_for_solve(one) for one in reduced]
     return {key: [value for part in parts for value in part[key]] for key in parts[0]}
 
 
@@ -54,10 +55,7 @@ def reduce_table(reduced: Sequence[ReducedScan]) -> str:
     if len(rows) < (total := sum(one.frequency_hz.size for one in reduced)):
         parts.append(f"{len(rows)} of {total} rows are shown; --format csv gives all.")
 
-    rows = [
-        [str(one.scan.path), str(one.reduction.fit.points), *diagnosis_cells(one.reduction.diagnosis)]
-        for one in reduced
-    ]
+    rows = [[str(one.scan.path), str(one.reduction.fit.points), *diagnosis_cells(one)] for one in reduced]
     sweep = ", at its worst frequency" * any(one.frequency_hz.size > 1 for one in reduced)
     header = ["File", "Points", *("\n".join(label.rsplit(" ", 1)) for label in FINDINGS.values()), "Verdict"]
     parts.append(f"The range, each figure in dB{sweep}\n{text_table(header, rows)}")
@@ -65,18 +63,19 @@ def reduce_table(reduced: Sequence[ReducedScan]) -> str:
     return "\n\n".join(parts)
 
 
-def diagnosis_cells(diagnosis: Diagnosis) -> list[str]:
+def diagnosis_cells(reduced: ReducedScan) -> list[str]:
     """The worst of each finding, then a verdict in words. "<" marks one lost in the noise."""
+    diagnosis, codes = reduced.reduction.diagnosis, {notice.code for notice in reduced.notices}
     snr_db = float(diagnosis.signal_to_noise.level_db.min())
     cells, faults = [fixed(snr_db, 1)], ["noisy"] if snr_db < LEAST_SNR_DB else []
-    for name, (limit_db, words, _) in FAULT_LIMITS.items():
+    for name, (_, limit_db, words, _) in FAULTS.items():
         finding: Finding = getattr(diagnosis, name)
         seen = finding.significant.any()
         worst_db = np.fmax.reduce(finding.level_db[finding.significant] if seen else finding.level_db)
         bound = "" if seen or np.isnan(worst_db) else "< "
         cells.append(bound + fixed(worst_db, 3 if name == "compression" else 1))
         faults += [words] if seen and worst_db > limit_db else []
-    faults += ["roll error"] if diagnosis.roll.phase_variance else []
+    faults += [code.replace("-", " ") for code in ("roll-error", "bad-readings") if code in codes]
     return [*cells, ", ".join(faults) or "no fault seen"]
 
 
@@ -91,6 +90,15 @@ def scan_notes(reduced: Sequence[ReducedScan]) -> list[str]:
                 "uncertainty allows for stray signal at "
                 f"{ASSUMED_STRAY_DB if stray_db is None else stray_db:g} dB."
             )
+            notes.setdefault(note, []).append(str(one.scan.path))
+        elif not all(roll.examined for roll in one.reduction.roll.values()):
+            note = (
+                "these samples, like two cuts, cannot show an error in the angles at which an axis stands. "
+                "If you know its size, give it to `solve` with --quarter-turn-uncertainty."
+            )
+            notes.setdefault(note, []).append(str(one.scan.path))
+        if correction_rad := sum(roll.correction_rad for roll in one.reduction.roll.values()):
+            note = f"corrected for an eccentric encoder, by {np.degrees(correction_rad):.1g} deg of roll."
             notes.setdefault(note, []).append(str(one.scan.path))
         if (gated := one.reduction.gated) is not None:
             note = f"gated about the direct path, found at {gated.delay_ns:.1f} ns."
@@ -113,4 +121,17 @@ def _columns(one: ReducedScan) -> dict[str, list[Any]]:
         "receive": [one.receive] * count,
         **{key: values.tolist() for key, values in numbers.items()},
         "file": [str(one.scan.path)] * count,
+    }
+
+
+def _columns_for_solve(one: ReducedScan) -> dict[str, list[Any]]:
+    """With these, `solve` gives the same from the table as from the scans."""
+    pair, count = one.pair_ratio, one.frequency_hz.size
+    return {
+        "bad_readings": [one.reduction.bad.size] * count,
+        "distance_m": [pair.site.distance_m] * count,
+        "level_uncertainty_deg": [pair.site.level_uncertainty_deg] * count,
+        "transmit_mounting": [pair.transmit.mounting] * count,
+        "receive_mounting": [pair.receive.mounting] * count,
+        "budget": budget_cells(pair, one.uncertainty),
     }

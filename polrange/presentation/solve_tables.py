@@ -8,8 +8,9 @@ import numpy as np
 from polrange.analysis.frequencies import describe_hz
 from polrange.analysis.names import natural_order
 from polrange.analysis.solution.results import Comparison, Polarization, Solution, compare_sets
+from polrange.presentation import gain_tables
 from polrange.presentation import polarization_text as words
-from polrange.presentation.numbers import fixed, shown_frequencies
+from polrange.presentation.numbers import fixed, shown_frequencies, source_name
 from polrange.presentation.output import Columns
 from polrange.presentation.text import paragraph, printable, text_table
 
@@ -27,6 +28,22 @@ _KEYS = (
     "sense_certain",
     "dof_polar_angle",
     "dof_tilt",
+)
+_LATER_KEYS = (
+    "repeatability_polar_angle_deg",
+    "repeatability_tilt_deg",
+    "realized_gain_dbi",
+    "gain_dbi",
+    "u_realized_gain_db",
+    "u_gain_db",
+    "right_gain_dbic",
+    "left_gain_dbic",
+    "antenna_factor_db_per_m",
+    "port_ratio_db",
+    "port_ratio_deg",
+    "u_port_ratio_db",
+    "u_port_ratio_deg",
+    "port_ratio_of",
 )
 _QUANTITIES = {
     "axial_ratio_db": "Axial ratio (dB)",
@@ -47,7 +64,9 @@ def solve_columns(solution: Solution) -> Columns:
     for basis in ("circular", "linear", "diagonal"):
         ratio = np.concatenate([getattr(one, f"{basis}_ratio") for one in results])
         columns |= {f"{basis}_ratio_real": ratio.real.tolist(), f"{basis}_ratio_imag": ratio.imag.tolist()}
-    return columns
+    return columns | {
+        key: np.concatenate([getattr(one, key) for one in results]).tolist() for key in _LATER_KEYS
+    }
 
 
 def solve_table(solution: Solution, compare: bool) -> str:
@@ -56,6 +75,9 @@ def solve_table(solution: Solution, compare: bool) -> str:
     for members in dict.fromkeys(one.set for one in solution.results if not compare):
         results = [one for one in solution.results if one.set == members]
         parts += [f"== {_title(members)} ==", *map(_listing, results), _budget(results)]
+    for members in dict.fromkeys(one.set for one in solution.results):
+        results = [one for one in solution.results if one.set == members]
+        parts += gain_tables.as_text(results, _title(members), with_budget=not compare)
     if solution.closure_dof:
         parts.append(_residuals(solution))
     parts.append(paragraph(f"The uncertainties leave out: {'; '.join(solution.left_out)}."))
@@ -123,20 +145,22 @@ def _budget(results: Sequence[Polarization]) -> str:
     rows = []
     for one in results:
         index = _middle(one)
-        totals = (one.u_polar_angle_deg, one.dof_polar_angle), (one.u_tilt_deg, one.dof_tilt)
-        for part, (total, dof) in enumerate(totals):
+        for part, (_, repeat, total, dof) in enumerate(words.totals(one)):
             start = (
                 ["", "", "tilt"]
                 if part
                 else [one.antenna, describe_hz(one.frequency_hz[index]), "polar angle"]
             )
             shares = (fixed(one.budget[source][part][index], 4) for source in sources)
-            rows.append([*start, *shares, fixed(total[index], 4), fixed(dof[index], 0)])
+            rows.append(
+                [*start, *shares, fixed(repeat[index], 4), fixed(total[index], 4), fixed(dof[index], 0)]
+            )
     header = [
         "Antenna",
         "Frequency",
         "Quantity",
-        *map(str.capitalize, sources),
+        *(source_name(source).replace(" ", "\n") for source in sources),
+        "Repeat-\nability",
         "Combined",
         "Degrees of\nfreedom",
     ]

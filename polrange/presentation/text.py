@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 
+from polrange.notices import Notice
+
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """The first `left` columns are aligned left and the others right. A heading may have two lines."""
@@ -27,3 +29,8 @@ def paragraph(text: str) -> str:
 def printable(text: str) -> str:
     """Users' text with control characters spelt out, so that it cannot steer the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def warning_line(notice: Notice) -> str:
+    """With its code, which the manual lists."""
+    return f"Warning: {printable(notice.text)} [{notice.code}]"

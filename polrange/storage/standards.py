@@ -22,6 +22,8 @@ _FIGURES = [
     "u_axial_ratio_db",
     "dof_polar_angle",
     "dof_tilt",
+    "realized_gain_dbi",
+    "u_realized_gain_db",
 ]
 # The side of the equator of the Poincaré sphere.
 _SENSES = {

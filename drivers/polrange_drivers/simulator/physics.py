@@ -44,7 +44,7 @@ class MountedPair:
         mountings: tuple[str, str] | None = None,
         run_name: str = "",
     ) -> None:
-        self._settings = settings
+        self.settings = settings
         self._antennas = (_antenna(settings, transmit), _antenna(settings, receive))
         self._mountings = mountings or (transmit, receive)
         self._first_s: float | None = None
@@ -89,7 +89,7 @@ class MountedPair:
         rolls_deg = [np.asarray(roll_deg, dtype=float) for roll_deg in (phi_deg, chi_deg)]
         shape = np.broadcast_shapes(*(one.shape for one in (*rolls_deg, frequency_hz, time_s)))
         width = shape[-1] if shape and frequency_hz.shape[-1:] == shape[-1:] else 1
-        if self._settings.stop_error_deg or self._settings.encoder_step_deg:
+        if self.settings.stop_error_deg or self.settings.encoder_step_deg:
             for side, axis in enumerate(self.axes.values()):
                 stops_deg = np.broadcast_to(rolls_deg[side], shape or (1,))[..., ::width]
                 errors_deg = axis.errors_along_deg(stops_deg.ravel()).reshape(stops_deg.shape)
@@ -111,7 +111,7 @@ class MountedPair:
         separation_m: Floats | None,
     ) -> Complexes:
         """As `voltage`, without the stop errors and bad readings, which depend on what came before."""
-        settings = self._settings
+        settings = self.settings
         elapsed_s = self._elapsed_s(time_s)
         distance_m = np.asarray(settings.nominal_separation_m) if separation_m is None else separation_m
         phi, chi = self.axes.values()
@@ -130,7 +130,7 @@ class MountedPair:
 
         The rotary joints stay in the path, at zero roll.
         """
-        settings = self._settings
+        settings = self.settings
         frequency_hz, time_s = np.asarray(frequency_hz, dtype=float), np.asarray(time_s, dtype=float)
         passed = amplitude(-loss_db)
         source, load = (
@@ -146,17 +146,17 @@ class MountedPair:
     def matched(self, frequency_hz: Floats, separation_m: Floats | None) -> Floats:
         """The size of a reading at the nominal separation if the polarizations match, by Friis's formula."""
         cables = self.electronics.cable_loss(frequency_hz)
-        if separation_m is None and self._settings.distance_m is None:
+        if separation_m is None and self.settings.distance_m is None:
             return cables
         gains = realized_amplitude(self._antennas[0]) * realized_amplitude(self._antennas[1])
-        return cables * gains * LIGHT_M_S / (4 * np.pi * frequency_hz * self._settings.nominal_separation_m)
+        return cables * gains * LIGHT_M_S / (4 * np.pi * frequency_hz * self.settings.nominal_separation_m)
 
     def setting_error_m(self, separation_m: float) -> float:
         """How far off a separation is when it is set by hand."""
-        if not self._settings.separation_error_m:
+        if not self.settings.separation_error_m:
             return 0.0
-        random = stream(self._settings.seed, "separation", *self._mountings, f"{separation_m:.6f}")
-        return self._settings.separation_error_m * random.standard_normal()
+        random = stream(self.settings.seed, "separation", *self._mountings, f"{separation_m:.6f}")
+        return self.settings.separation_error_m * random.standard_normal()
 
     def _elapsed_s(self, time_s: Floats) -> Floats:
         if self._first_s is None and time_s.size:
@@ -172,7 +172,7 @@ class MountedPair:
         has_loss: bool,
     ) -> Complexes:
         """Against matched antennas that are points, at this separation in free space."""
-        settings, wavenumber = self._settings, 2 * np.pi * frequency_hz / LIGHT_M_S
+        settings, wavenumber = self.settings, 2 * np.pi * frequency_hz / LIGHT_M_S
         # A positive roll is clockwise as seen from ahead, which is from y toward x.
         parts = [
             [(turned(field, -roll_rad) * frame, depth_m) for field, depth_m in sources(antenna, frequency_hz)]
@@ -211,7 +211,7 @@ class MountedPair:
 
     def _mismatch(self, frequency_hz: Floats) -> Complexes:
         """The waves that go to and fro between each antenna and its cable divide the signal by this."""
-        ends = (self._settings.source_reflection, self._settings.load_reflection)
+        ends = (self.settings.source_reflection, self.settings.load_reflection)
         at_source, at_load = (
             1 - reflection_at(end, frequency_hz) * reflection_at(antenna.reflection, frequency_hz)
             for end, antenna in zip(ends, self._antennas, strict=True)

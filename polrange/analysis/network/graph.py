@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 Edge = tuple[int, int]
-"""Two antennas' indices. An antenna paired with itself stands for a known standard."""
+"""Two antennas' indices. They are equal for a standard, and for a pair of identical antennas."""
 
 
 @dataclass(frozen=True)

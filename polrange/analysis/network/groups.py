@@ -1,12 +1,13 @@
-"""Solve whatever a collection of rows can solve, group by group and frequency by frequency."""
+"""Solve all that the rows can solve: each connected group of antennas, at each frequency."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from polrange.analysis.arrays import Floats, Indices, Mask, cross_section
-from polrange.analysis.network.closure import find_closure, first_variance
+from polrange.analysis.network.closure import Closure, Misfit, find_closure
 from polrange.analysis.network.graph import Tree, spanning_trees
 from polrange.analysis.network.least_squares import fit_linear, unwrap
 from polrange.analysis.network.observations import Observations
@@ -15,59 +16,78 @@ from polrange.analysis.network.propagation import propagate
 
 @dataclass
 class Network:
-    """Shape (2, frequencies, antennas) unless noted: ln|ρ|, then arg ρ up to its root. NaN where unsolved."""
+    """Arrays have shape (parts, frequencies, unknowns) unless noted, with NaN where unsolved.
 
-    names: list[str]
+    With no standard, the angles of one group are known only up to half a turn, the same for all of them.
+    """
+
+    columns: dict[str, int]
+    """The unknown of each antenna."""
     frequency_hz: Floats
     estimate: Floats
     dof: Floats
     below: Floats
     above: Floats
-    excess: Floats
-    """The closure's τ² in each antenna's group."""
-    closure_dof: Floats
-    """Shape (frequencies, antennas)."""
+    """How far the 95 % interval reaches each way."""
     residual: Floats
-    """Shape (2, frequencies, rows)."""
+    """Shape (parts, frequencies, rows)."""
+    closure: Closure
+    correlation: Floats
+    """Between the errors of the unknowns' first parts, shape (frequencies, unknowns, unknowns)."""
     variances: dict[str, Floats] = field(default_factory=dict)
+    """The budget, by source. Its sum is the square of the standard uncertainty."""
     unsolved: list[tuple[Tree, Indices]] = field(default_factory=list)
-    """Groups with no odd cycle and no standard, and the frequencies at which they are so."""
-    warnings: list[str] = field(default_factory=list)
+    """Groups with no loop of odd length and no standard, and the frequencies at which they are so."""
+    misfits: list[Misfit] = field(default_factory=list)
 
     @property
     def solved(self) -> Mask:
+        """Shape (frequencies, unknowns)."""
         return np.asarray(np.isfinite(self.estimate[0]))
 
+    @cached_property
+    def patterns(self) -> Floats:
+        """A square root of `correlation`. Each column says how one independent error moves the unknowns."""
+        sizes, directions = np.linalg.eigh(self.correlation)
+        return np.asarray(directions * np.sqrt(np.maximum(sizes, 0))[:, np.newaxis])
 
-def solve_network(observations: Observations, closure: tuple[Floats, Floats] | None = None) -> Network:
-    """`closure` is a wider network's τ² and degrees of freedom, to use in place of these rows' own."""
-    shape = (2, observations.frequency_hz.size, len(observations.names))
-    estimate, dof, below, above, excess = np.full((5, *shape), np.nan)
+    def closure_for(self, frequencies: Indices, rows: Indices) -> Closure:
+        """What this network's spare rows say of some of its rows, for solving those alone."""
+        where, own = cross_section(frequencies, rows), self.closure
+        return Closure(own.variance[where], own.dof[where[1:]], own.blamed[where[1:]])
+
+
+def solve_network(observations: Observations, closure: Closure | None = None) -> Network:
+    """`closure` comes from a wider network's `closure_for`, and is used in place of these rows' own."""
+    by_row = observations.value.shape
+    estimate, dof, below, above = np.full((4, *by_row[:2], observations.unknown_count), np.nan)
     network = Network(
-        observations.names,
+        observations.columns,
         observations.frequency_hz,
         estimate,
         dof,
         below,
         above,
-        excess,
-        np.zeros(shape[1:]),
-        np.full(observations.value.shape, np.nan),
+        np.full(by_row, np.nan),
+        closure or Closure(np.zeros(by_row), np.zeros(by_row[1:]), np.zeros(by_row[1:], bool)),
+        np.zeros((by_row[1], observations.unknown_count, observations.unknown_count)),
     )
     for frequencies, rows in _alike(observations):
         for tree in spanning_trees(observations.edges, list(rows)):
             if tree.closing is None:
                 network.unsolved.append((tree, frequencies))
-                continue
-            inside = rows[np.isin(observations.ends[0, rows], list(tree.side))]
-            given = closure and (closure[0][:, frequencies], closure[1][frequencies])
-            _solve_group(network, observations, frequencies, inside, given)
+            else:
+                inside = rows[np.isin(observations.ends[0, rows], list(tree.side))]
+                _solve_group(network, observations, frequencies, inside, judge=closure is None)
     return network
 
 
 def _alike(observations: Observations) -> Iterator[tuple[Indices, Indices]]:
     """Frequencies at which the same rows were measured, and those rows."""
-    present = np.isfinite(observations.value[0])
+    present = observations.present
+    if present.all():
+        yield np.arange(present.shape[0]), np.arange(present.shape[1])
+        return
     by_pattern: dict[bytes, list[int]] = {}
     for frequency, pattern in enumerate(present):
         by_pattern.setdefault(pattern.tobytes(), []).append(frequency)
@@ -76,30 +96,28 @@ def _alike(observations: Observations) -> Iterator[tuple[Indices, Indices]]:
 
 
 def _solve_group(
-    network: Network,
-    observations: Observations,
-    frequencies: Indices,
-    rows: Indices,
-    closure: tuple[Floats, Floats] | None,
+    network: Network, observations: Observations, frequencies: Indices, rows: Indices, judge: bool
 ) -> None:
     group = observations.subset(frequencies, rows)
-    value = unwrap(group)
-    fit = fit_linear(group, value, first_variance(group))
-    if closure is None:
-        own = find_closure(group, fit)
-        network.warnings += own.warnings
-        closure = own.variance, np.full(frequencies.size, float(own.dof))
-    excess, closure_dof = closure
-    if excess.any() and group.variance.any():
-        fit = fit_linear(group, value, group.variance + excess[..., np.newaxis])
-    propagated = propagate(group, fit, excess, closure_dof)
+    value, these_rows = unwrap(group), cross_section(frequencies, rows)
+    if judge:
+        closure, misfits = find_closure(group, value)
+        network.misfits += misfits
+        network.closure.variance[these_rows] = closure.variance
+        network.closure.dof[these_rows[1:]] = closure.dof
+        network.closure.blamed[these_rows[1:]] = closure.blamed
+    else:
+        closure = network.closure_for(frequencies, rows)
+    fit = fit_linear(group.design, value, group.variance + closure.variance)
+    propagated = propagate(group, fit, closure)
 
-    antennas = np.unique(observations.ends[:, rows])
-    where = cross_section(frequencies, antennas)
+    unknowns = np.unique(observations.ends[:, rows])
+    spread = np.sqrt(np.diagonal(fit.inverse[0], axis1=1, axis2=2))
+    correlation = fit.inverse[0] / spread[:, np.newaxis] / spread[..., np.newaxis]
+    network.correlation[np.ix_(frequencies, unknowns, unknowns)] = correlation
+    where = cross_section(frequencies, unknowns)
     network.estimate[where], network.dof[where] = fit.estimate, propagated.dof
     network.below[where], network.above[where] = propagated.below, propagated.above
-    network.excess[where] = excess[..., np.newaxis]
-    network.closure_dof[np.ix_(frequencies, antennas)] = closure_dof[:, np.newaxis]
-    network.residual[cross_section(frequencies, rows)] = fit.residual
+    network.residual[these_rows] = fit.residual
     for source, variance in propagated.variances.items():
         network.variances.setdefault(source, np.zeros(network.estimate.shape))[where] = variance

@@ -1,45 +1,46 @@
-"""Every measurement as a linear equation in ln ρ, on one frequency axis.
+"""All measurements as the rows of one linear system, on one frequency axis.
 
-A pair gives ln M = ln ρ_i + ln ρ_j, whichever antenna transmitted. A standard gives ln ρ_k. Arrays with a
-leading axis of 2 hold the real part (ln of the magnitude), then the imaginary part (phase in radians).
+A pair gives x_i + x_j, whichever antenna transmitted. A known antenna, or standard, gives x_k. Antennas that
+are taken as identical have one unknown between them, so their pair gives 2x.
 """
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from polrange.analysis.arrays import Floats, Indices, Mask, cross_section
 from polrange.analysis.frequencies import merge
-from polrange.analysis.inputs import PairRatio, Standard
 from polrange.analysis.names import natural_order
+from polrange.analysis.network.errors import Errors, tabulate
 from polrange.analysis.network.graph import Edge
-
-# Keeps the logarithm of an exactly circular antenna's ratio finite.
-_LEAST_RATIO = 1e-12
+from polrange.analysis.network.measurement import Measurement
 
 
 @dataclass(frozen=True)
 class Observations:
-    names: list[str]
-    edges: list[Edge]
+    columns: dict[str, int]
+    """The unknown of each antenna, in the natural order of the names."""
+    antennas: list[tuple[str, ...]]
+    """The one or two antennas of each row."""
     labels: list[str]
-    """Each row, as messages name it."""
     frequency_hz: Floats
     value: Floats
-    """Shape (2, frequencies, rows); NaN where a row lacks that frequency."""
-    variances: dict[str, Floats]
-    """By source, shaped like `value`; zero where unstated."""
+    """Shape (parts, frequencies, rows). NaN where a row lacks that frequency."""
+    errors: list[Errors]
     unstated: Mask
-    """Shaped like `value`: True where a row came with no uncertainty."""
-    dof: Floats
-    """Shaped like `value`: degrees of freedom of the noise, or of a standard's uncertainty."""
-    level_rad: Floats
-    """Shape (rows, shared mountings): how far one standard level error moves each row's phase."""
-    own_level_variance: Floats
-    """Shape (rows,): phase variance from mountings that no other row shares."""
+    """Shaped like `value`. True where the size of one of the row's errors is not known."""
+    last_is_angle: bool
+    """The last part is in radians, and is known only up to whole turns."""
+
+    @cached_property
+    def unknown_count(self) -> int:
+        return max(self.columns.values()) + 1
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        return [(self.columns[names[0]], self.columns[names[-1]]) for names in self.antennas]
 
     @cached_property
     def ends(self) -> Indices:
@@ -48,131 +49,101 @@ class Observations:
 
     @cached_property
     def is_standard(self) -> Mask:
-        return np.asarray(self.ends[0] == self.ends[1])
+        return np.array([len(names) == 1 for names in self.antennas])
+
+    @cached_property
+    def present(self) -> Mask:
+        """Shape (frequencies, rows)."""
+        return np.asarray(np.isfinite(self.value[0]))
 
     @cached_property
     def design(self) -> Floats:
-        """Shape (rows, antennas)."""
-        design = np.zeros((len(self.edges), len(self.names)))
-        design[np.arange(len(self.edges)), self.ends] = 1
+        """The matrix A of value = A·x, shape (rows, unknowns)."""
+        design, rows = np.zeros((len(self.antennas), self.unknown_count)), np.arange(len(self.antennas))
+        design[rows, self.ends[0]] = 1
+        design[rows, self.ends[1]] += ~self.is_standard
         return design
 
     @cached_property
     def variance(self) -> Floats:
-        """Each row's own variance from all sources, shaped like `value`."""
-        variance = np.zeros(self.value.shape)
-        for one in self.variances.values():
-            variance += one
-        variance[1] += self.own_level_variance + (self.level_rad**2).sum(axis=1)
+        """The variance to weight each row with, shaped like `value`.
+
+        An error that all pairs share is no reason to prefer one of them, so it is left out. It does count
+        beside a standard, which is free of it.
+        """
+        count, variance = len(self.antennas), np.zeros(self.value.shape)
+        for errors in self.errors:
+            reach = np.bincount(errors.keys)[errors.keys]
+            counts = (reach < count) | (count == 1) | self.is_standard.any()
+            if errors.size_above is None:
+                variance += errors.by_row(errors.variance * counts, count)
         return variance
 
     def subset(self, frequencies: Indices, rows: Indices) -> "Observations":
-        """These rows at these frequencies, with only the antennas that they name."""
+        """These rows at these frequencies, with only the unknowns that they hold. Both ascend."""
         if (frequencies.size, rows.size) == self.value.shape[1:]:
             return self
-        antennas, ends = np.unique(self.ends[:, rows], return_inverse=True)
+        kept = {int(old): new for new, old in enumerate(np.unique(self.ends[:, rows]))}
+        new_row = np.full(len(self.antennas), -1)
+        new_row[rows] = np.arange(rows.size)
         where = cross_section(frequencies, rows)
-        level_rad = self.level_rad[rows]
         return Observations(
-            [self.names[antenna] for antenna in antennas],
-            [(int(one), int(other)) for one, other in ends.reshape(2, -1).T],
+            {name: kept[column] for name, column in self.columns.items() if column in kept},
+            [self.antennas[row] for row in rows],
             [self.labels[row] for row in rows],
             self.frequency_hz[frequencies],
             self.value[where],
-            {source: variance[where] for source, variance in self.variances.items()},
+            [one.subset(frequencies, new_row) for one in self.errors if (new_row[one.rows] >= 0).any()],
             self.unstated[where],
-            self.dof[where],
-            level_rad[:, level_rad.any(axis=0)],
-            self.own_level_variance[rows],
+            self.last_is_angle,
         )
 
 
-def gather(pairs: Sequence[PairRatio], standards: Sequence[Standard]) -> Observations:
-    """Rows are the pairs, then the standards. Each standard must be an antenna of some pair."""
-    names = natural_order(name for pair in pairs for name in pair.names)
-    index = {name: position for position, name in enumerate(names)}
-    sources: list[PairRatio | Standard] = [*pairs, *standards]
-    frequency_hz, places = merge([source.frequency_hz for source in sources])
-    # Filled row by row, which is quicker with frequency last.
-    shape = (2, len(sources), frequency_hz.size)
-    value, dof, unstated = np.full(shape, np.nan), np.full(shape, np.inf), np.zeros(shape, bool)
-    variances: dict[str, Floats] = {}
-    for row, (source, place) in enumerate(zip(sources, places, strict=True)):
-        where = np.s_[:, row, slice(None) if place.size == frequency_hz.size else place]
-        value[where], stated, dof[where] = (
-            _pair_row(source) if isinstance(source, PairRatio) else _standard_row(source)
-        )
-        unstated[where] = np.isnan(sum(stated.values())) if stated else True
-        for name, variance in stated.items():
-            if name not in variances:
-                variances[name] = np.zeros(shape)
-            variances[name][where] = np.where(np.isnan(variance), 0, np.minimum(variance, 1e6))
+def gather(
+    measurements: Sequence[Measurement],
+    *,
+    identical: Sequence[Sequence[str]] = (),
+    last_is_angle: bool = False,
+) -> Observations:
+    """One row for each measurement, in their order, at the frequencies that at least one pair has.
 
-    level_rad, own_level_variance = _level_errors(pairs, len(sources))
-    # The standards' other frequencies are of no use.
-    measured = np.isfinite(value[0, : len(pairs)]).any(axis=0)
+    Each item of `identical` names antennas that are taken to have the same value.
+    """
+    frequency_hz, indices = merge([one.frequency_hz for one in measurements])
+    places = [slice(None) if one.size == frequency_hz.size else one for one in indices]
+    shape = measurements[0].value.shape[0], frequency_hz.size
+    value = np.full((len(measurements), *shape), np.nan)
+    for row, measurement in enumerate(measurements):
+        value[row][:, places[row]] = measurement.value
+    value = np.ascontiguousarray(value.transpose(1, 2, 0))
 
-    def arranged(values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray((values if measured.all() else values[..., measured]).swapaxes(1, 2))
+    unstated, stated = np.zeros(value.shape, bool), []
+    for errors in tabulate([one.errors for one in measurements], places, shape):
+        if (unknown := np.isnan(errors.size)).any():
+            unstated |= errors.by_row(unknown.astype(float), len(measurements)) > 0
+            errors = replace(errors, size=np.where(unknown, 0, errors.size))
+        if not unknown.any() or errors.size.any():
+            stated.append(errors)
 
-    repeats = Counter(frozenset(pair.names) for pair in pairs)
-    return Observations(
-        names,
-        [(index[pair.names[0]], index[pair.names[1]]) for pair in pairs]
-        + [(index[one.name],) * 2 for one in standards],
-        [
-            f"pair {','.join(pair.names)}"
-            + (f" ({pair.source})" if repeats[frozenset(pair.names)] > 1 else "")
-            for pair in pairs
-        ]
-        + [f"standard {one.name} ({one.source})" for one in standards],
-        frequency_hz[measured],
-        arranged(value),
-        {name: arranged(variance) for name, variance in variances.items()},
-        arranged(unstated),
-        arranged(dof),
-        level_rad,
-        own_level_variance,
+    names = natural_order(name for one in measurements for name in one.antennas)
+    observations = Observations(
+        _columns(names, identical),
+        [one.antennas for one in measurements],
+        [one.label for one in measurements],
+        frequency_hz,
+        value,
+        stated,
+        unstated,
+        last_is_angle,
     )
+    measured = observations.present[:, ~observations.is_standard].any(axis=1)
+    return observations.subset(np.flatnonzero(measured), np.arange(len(measurements)))
 
 
-def _pair_row(pair: PairRatio) -> tuple[Floats, dict[str, Floats], Floats]:
-    magnitude = np.clip(abs(pair.ratio), _LEAST_RATIO, 1 / _LEAST_RATIO)
-    return (
-        np.stack([np.log(magnitude), np.angle(pair.ratio)]),
-        pair.variances,
-        np.array(pair.noise_dof or np.inf),
-    )
-
-
-def _standard_row(standard: Standard) -> tuple[Floats, dict[str, Floats], Floats]:
-    """ln|ρ| = ln tan γ, so u(ln|ρ|) = u(2γ) / sin 2γ; and arg ρ is twice the tilt."""
-    polar_rad = np.clip(np.radians(standard.polar_angle_deg), _LEAST_RATIO, np.pi - _LEAST_RATIO)
-    no_tilt = np.isnan(standard.longitude_deg)
-    value = np.stack([np.log(np.tan(polar_rad / 2)), np.radians(np.nan_to_num(standard.longitude_deg))])
-    uncertainty = np.stack(
-        [
-            np.radians(standard.u_polar_angle_deg) / np.sin(polar_rad),
-            np.where(no_tilt, 1e3, 2 * np.radians(standard.u_tilt_deg)),
-        ]
-    )
-    dof = np.stack([standard.dof_polar_angle, standard.dof_tilt])
-    return value, {"standard": uncertainty**2}, np.where(dof > 0, dof, np.inf)
-
-
-def _level_errors(pairs: Sequence[PairRatio], rows: int) -> tuple[Floats, Floats]:
-    """A level error ε at either end turns arg M by 2ε, and by the same ε while that antenna stays mounted."""
-    users: dict[object, dict[int, float]] = {}
-    for row, pair in enumerate(pairs):
-        for side, antenna in enumerate((pair.transmit, pair.receive)):
-            if pair.level_uncertainty_deg:
-                mounting = (side, antenna.name, antenna.mounting or row)
-                users.setdefault(mounting, {})[row] = 2 * np.radians(pair.level_uncertainty_deg)
-    shared = [turns for turns in users.values() if len(turns) > 1]
-    level_rad, own_variance = np.zeros((rows, len(shared))), np.zeros(rows)
-    for column, turns in enumerate(shared):
-        level_rad[list(turns), column] = list(turns.values())
-    for turns in users.values():
-        if len(turns) == 1:
-            own_variance[list(turns)] += np.square(list(turns.values()))
-    return level_rad, own_variance
+def _columns(names: Sequence[str], identical: Sequence[Sequence[str]]) -> dict[str, int]:
+    first = {name: number for number, name in enumerate(names)}
+    for alike in identical:
+        joined = {first[name] for name in alike if name in first}
+        first = {name: min(joined) if number in joined else number for name, number in first.items()}
+    order = sorted(set(first.values()))
+    return {name: order.index(number) for name, number in first.items()}

@@ -1,13 +1,78 @@
-"""Readings that do not belong to the scan."""
+"""Readings that do not belong to the scan: glitches, zeros, stale sweeps, somebody walking through.
 
-from collections.abc import Callable, Iterable
+Step 1 fits the plain pattern so that wild readings cannot pull it, and sets aside those far from it.
+Step 2 fits all of the range's periodic errors to the rest, and judges every reading by what the others
+predict for it. Step 2 is repeated until no verdict changes.
+
+The limit is in volts and not in decibels, so a deep null is no outlier. It follows the largest tenth of the
+residuals, so neither is angle jitter, which is large only where the pattern is steep.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Indices
-from polrange.analysis.inputs import Samples
+from polrange.analysis.arrays import Complexes, Mask, batches
+from polrange.analysis.reduction.harmonics import CROSS, LEAKAGE, SIGNAL, Model, assumed_power
+from polrange.analysis.reduction.sketch import evaluate, project
+
+_FEWEST_POINTS = 16
+# Against the pattern's peak. A smaller error does little harm, and counts as noise.
+_LEAST_ERROR = 0.01
+# Limits of |residual|². The second is 6σ of receiver noise, and 4.8σ of angle jitter at its worst.
+_TIMES_MEDIAN, _TIMES_LARGEST_TENTH = 25.0, 16.0
+_USUAL_NOISE = 1e-6
+# If more than this share seems bad, the scan as a whole is at fault. Its uncertainty then shows that.
+_MOST_BAD = 1 / 3
 
 
-def find_bad_readings(samples: Samples, blocks: Callable[[], Iterable[Complexes]]) -> Indices:
-    """Their places in `samples`. So far, these are the readings that are all zero."""
-    return np.flatnonzero(np.concatenate([~block.any(axis=1) for block in blocks()]))
+def find_bad_readings(model: Model, values: Complexes) -> Mask:
+    """`values` are a Sketcher's, shape (points, columns). Returns shape (points,)."""
+    zero = np.asarray(~values.any(axis=1))
+    if np.count_nonzero(~zero) < _FEWEST_POINTS:
+        return np.zeros(len(values), bool)
+    bad = zero | _far_from_the_pattern(model, values, zero)
+    for _ in range(8):
+        before, bad = bad, _far_from_the_others(model, values, bad | zero)
+        if np.array_equal(before, bad):
+            break
+    # Where one zero is false, those beside a null are false too.
+    bad |= zero & (bad & zero).any()
+    return bad if np.mean(bad & ~zero) <= _MOST_BAD else bad & zero
+
+
+def _far_from_the_pattern(model: Model, values: Complexes, zero: Mask) -> Mask:
+    """Reweighting by 1/|residual| minimises Σ|residual|, which wild readings hardly move."""
+    design = replace(model, terms=(*SIGNAL, *CROSS, LEAKAGE)).design(slice(None))
+    weight, excess = 1.0 * ~zero, np.zeros(len(values))
+    for _ in range(5):
+        weighted = design.conj().T * weight
+        gram = weighted @ design + 1e-9 * weight.sum() * np.eye(design.shape[1])
+        power = abs(values - design @ np.linalg.solve(gram, weighted @ values)) ** 2
+        limit = np.maximum(_TIMES_MEDIAN * np.median(power[~zero], axis=0), _LEAST_ERROR**2)
+        excess = (power / limit).max(axis=1)
+        weight = ~zero / np.sqrt(np.maximum(excess, 1 / _TIMES_MEDIAN))
+    return excess > 1
+
+
+def _far_from_the_others(model: Model, values: Complexes, bad: Mask) -> Mask:
+    """A reading of leverage h has a residual of variance 1 − h inside the fit, and 1 + h outside it."""
+    if np.count_nonzero(~bad) < _FEWEST_POINTS // 2:
+        return np.zeros(len(values), bool)
+    gram = model.gram - model.gram_over(np.flatnonzero(bad))
+    penalty = [_USUAL_NOISE / min(assumed_power(term), 1) for term in model.terms]
+    inverse = np.linalg.inv(gram + np.diag(penalty))
+    power = abs(values - evaluate(model, inverse @ project(model, values * ~bad[:, np.newaxis]))) ** 2
+    free_share = max(1 - np.sum(inverse * gram.T).real / np.count_nonzero(~bad), 0.01)
+    usual = np.quantile(power[~bad], 0.9, axis=0) / free_share
+    excess = (power / np.maximum(_TIMES_LARGEST_TENTH * usual, _LEAST_ERROR**2)).max(axis=1)
+
+    verdict, suspects = np.zeros(len(values), bool), np.flatnonzero(excess > free_share / 4)
+    for part in batches(suspects.size, 4096):
+        points = suspects[part]
+        design = model.design(points)
+        leverage = ((design @ inverse) * design.conj()).sum(axis=1).real
+        # Far from the other points the prediction is poor. A miss of a tenth of the peak is still too much.
+        allowed = np.where(bad[points], np.minimum(1 + leverage, 100), np.maximum(1 - leverage, 0.05))
+        verdict[points] = excess[points] > allowed
+    return verdict

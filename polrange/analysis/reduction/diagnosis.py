@@ -16,7 +16,6 @@ from polrange.analysis.reduction.harmonics import (
     wow_terms,
 )
 from polrange.analysis.reduction.periodic import unresolved_wow_power
-from polrange.analysis.reduction.roll import RollErrors, find_roll_errors
 from polrange.analysis.units import DB_PER_NEPER
 
 # Power over its own noise, beyond which a finding is not chance even in a long sweep.
@@ -44,8 +43,7 @@ class Diagnosis:
     leakage: Finding
     """The part that turns with neither axis, over the pattern's peak."""
     compression: Finding
-    """Gain lost at the pattern's peak."""
-    roll: RollErrors
+    """Gain lost at the pattern's peak. An echo between the antennas changes the pattern in the same way."""
 
     @property
     def compression_share(self) -> Floats:
@@ -68,7 +66,6 @@ def diagnose(fit: HarmonicFit) -> Diagnosis:
         _stray_signal(fit),
         leakage,
         _compression(fit, peak_power),
-        find_roll_errors(fit),
     )
 
 
@@ -118,7 +115,8 @@ def _compression(fit: HarmonicFit, peak_power: Floats) -> Finding:
     pattern = -(signal**2) * signal[::-1].conj() / peak_power
     pattern_power = np.maximum((abs(pattern) ** 2).sum(axis=0), 1e-300)
     seen = np.stack([fit.coefficient(term) for term in COMPRESSION])
-    share = (pattern.conj() * seen).real.sum(axis=0) / pattern_power
+    # An echo has any phase, where compression has the phase 0.
+    share = abs((pattern.conj() * seen).sum(axis=0)) / pattern_power
     noise = np.sqrt(_doubt(fit, COMPRESSION[0]) / 2 / pattern_power)
     # Wow in both joints reaches these bins too, and a nearly circular pair has no pattern to compress.
     noise = np.hypot(noise, 1e-4 * np.sqrt(peak_power / pattern_power) / 2)

@@ -1,8 +1,14 @@
 """The least-squares fit of a scan's harmonics, in one pass over its voltages.
 
-With A the design matrix (points, terms) and v one frequency's voltages, the coefficients are
-(AᴴA)⁻¹Aᴴv. On a full, even grid AᴴA is a multiple of the identity, and they are the bins of the 2-D DFT.
-Only the few bins needed are computed, by a matrix product over each block of points.
+Let A be the design matrix (points, terms) and v one frequency's voltages. The pass collects Aᴴv. Two
+estimates follow from it:
+
+1. The range's errors come from plain least squares over the terms that the samples resolve: (AᴴA)⁻¹Aᴴv.
+2. The signal comes from (AᴴA + Λ)⁻¹Aᴴv over all terms. Λ is diagonal: the noise power over the power that
+   each error term is expected to have, and 0 for the signal. So a term is removed only as far as that
+   lowers the total error. This is the best linear unbiased estimate of the signal.
+
+On a full, even grid both are the bins of the 2-D DFT.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,8 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Indices, batches
-from polrange.analysis.inputs import Samples
-from polrange.analysis.reduction.harmonics import Model, Term, choose_model
+from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, Model, Term, assumed_power
 from polrange.errors import PolrangeError
 
 # Above this many values the products are taken in single precision, at twice the speed.
@@ -26,24 +31,27 @@ _SPOT_VALUES = 200_000
 _SPOT_FREQUENCIES = 32
 _TRAVEL_STEP_DEG = 0.02
 _TRAVEL_GROUPS = 8
+# Noise over signal power in Λ: at least, and where no point is left over to show it.
+_LEAST_NOISE, _USUAL_NOISE = 1e-9, 1e-6
 
 
 @dataclass(frozen=True)
 class HarmonicFit:
     terms: tuple[Term, ...]
+    """Those that the samples resolve. The first two are the signal."""
     coefficients: Complexes
     """Shape (terms, frequencies)."""
     unit_covariance: Complexes
-    """(AᴴA)⁻¹: the coefficients' covariance for noise of unit power."""
-    aliases: dict[Term, Complexes]
-    """For each harmonic that the samples cannot resolve, how much of it falls into each of `terms`."""
+    """The coefficients' covariance for noise of unit power."""
+    responses: dict[Term, Complexes]
+    """For every term of the model, resolved or not: how much of it appears in each coefficient."""
+    powers: dict[Term, float]
+    """For every term of the model: its assumed power, or its measured power where that is clearly larger."""
     noise_power: Floats
     """Mean |residual|² of one reading, shape (frequencies,); NaN if no point is left over to show it."""
     noise_excess: Floats
     """Shape (2, frequencies): how much more the residual moves ln|M| and arg M than even noise would."""
     points: int
-    levelled_at: dict[str, float]
-    """As in the model."""
 
     @property
     def noise_dof(self) -> int:
@@ -59,9 +67,7 @@ class HarmonicFit:
 
     def falls_into(self, term: Term) -> Complexes:
         """How much of this harmonic appears in each coefficient, shape (terms,)."""
-        if term in self.aliases:
-            return self.aliases[term]
-        return (np.arange(len(self.terms)) == self.terms.index(term)).astype(complex)
+        return self.responses.get(term, np.zeros(len(self.terms), complex))
 
     def resolves(self, *terms: Term) -> bool:
         return all(term in self.terms for term in terms)
@@ -89,10 +95,11 @@ class _Travel:
         return np.exp(1j * np.outer(self.turn_rad[group], self.sweep_fraction[frequencies]))
 
 
-def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: int) -> HarmonicFit:
-    """`blocks` holds the voltages in the order of `samples`, as arrays of shape (points, frequencies)."""
-    model, gram, aliases = choose_model(samples)
-    points = samples.phi_deg.size
+def fit_harmonics(
+    model: Model, blocks: Iterable[Complexes], frequencies: int, stray_db: float = ASSUMED_STRAY_DB
+) -> HarmonicFit:
+    """`blocks` holds the voltages in the order of the samples, as arrays of shape (points, frequencies)."""
+    resolved, gram, points = model.resolved, model.gram, model.samples.phi_deg.size
     single = points * frequencies > _DOUBLE_PRECISION_VALUES
     travel = _group_by_travel(model, frequencies)
     spot_count = min(points, 4096, max(128, _SPOT_VALUES // frequencies), 10 * _SPOT_VALUES // frequencies)
@@ -100,14 +107,11 @@ def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: in
 
     projections, power, spot_voltage = _accumulate(model, travel, blocks, spots, single)
     _check_finite(power)
-    grams = [model.gram(np.flatnonzero(travel.group == group)) for group in range(1, len(travel.turn_rad))]
+    others = range(1, len(travel.turn_rad))
+    grams = [model.gram_over(np.flatnonzero(travel.group == group)) for group in others]
     grams.insert(0, gram - sum(grams))
-    unit_covariance = np.linalg.inv(gram)
-    if travel.turn_rad.any():
-        projection, coefficients = _solve_travelling(travel, grams, projections)
-    else:
-        projection = projections[0] if len(grams) == 1 else projections.sum(axis=0)
-        coefficients = unit_covariance @ projection
+    projection, coefficients = _solve(travel, grams, projections, resolved, np.zeros(len(resolved)))
+    inverse = np.linalg.inv(gram[np.ix_(resolved, resolved)])
 
     spot_design = model.design(spots)
 
@@ -115,24 +119,55 @@ def fit_harmonics(samples: Samples, blocks: Iterable[Complexes], frequencies: in
         residual = spot_voltage[:, columns].astype(complex)
         for group in range(len(grams)):
             among = travel.group[spots] == group
-            residual[among] -= spot_design[among] @ (coefficients[:, columns] * travel.phase(group, columns))
+            turned = coefficients[:, columns] * travel.phase(group, columns)[resolved]
+            residual[among] -= spot_design[among][:, resolved] @ turned
         return residual
 
     left_over = power - np.einsum("tf,tf->f", projection.conj(), coefficients).real
-    conditioning = points * unit_covariance.diagonal().real.max()
+    conditioning = points * inverse.diagonal().real.max()
     hidden = np.flatnonzero(left_over < (_SINGLE_FLOOR if single else _DOUBLE_FLOOR) * conditioning * power)
     left_over[hidden] = points * np.mean(abs(spot_residual(hidden)) ** 2, axis=0)
-    spare = points - len(model.terms)
+    spare = points - len(resolved)
     noise_power = np.maximum(left_over / (spare or np.nan), _STORAGE_FLOOR * power / points)
 
     tried = np.unique(np.linspace(0, frequencies - 1, _SPOT_FREQUENCIES).astype(int))
-    excess = _noise_excess(
-        unit_covariance[:2] @ spot_design.conj().T, coefficients[:2, tried], spot_residual(tried)
-    )
-    excess = np.stack([np.interp(np.arange(frequencies), tried, one) for one in excess])
+    residual = spot_residual(tried)
+
+    signal_power = np.maximum((abs(coefficients[:2]) ** 2).sum(axis=0), 1e-300)
+    noise = max(float(np.median(noise_power / signal_power)), _LEAST_NOISE) if spare else _USUAL_NOISE
+    measured = np.median(abs(coefficients[:, tried]) ** 2 / signal_power[tried], axis=1)
+    powers = _expected_powers(model, inverse, measured, noise, stray_db)
+    every = list(range(len(model.terms)))
+    coefficients[:2] = _solve(travel, grams, projections, every, noise / powers)[1][:2]
+    # The map from Aᴴv to the coefficients.
+    estimator = np.zeros((len(resolved), len(every)), complex)
+    estimator[:, resolved] = inverse
+    estimator[:2] = np.linalg.inv(gram + np.diag(noise / powers))[:2]
+    responses = estimator @ gram
+
+    excess = _noise_excess(estimator[:2] @ spot_design.conj().T, coefficients[:2, tried], residual)
     return HarmonicFit(
-        model.terms, coefficients, unit_covariance, aliases, noise_power, excess, points, model.levelled_at
+        tuple(model.terms[index] for index in resolved),
+        coefficients,
+        responses @ estimator.conj().T,
+        dict(zip(model.terms, responses.T, strict=True)),
+        dict(zip(model.terms, powers.tolist(), strict=True)),
+        noise_power,
+        np.stack([np.interp(np.arange(frequencies), tried, one) for one in excess]),
+        points,
     )
+
+
+def _expected_powers(
+    model: Model, inverse: Complexes, measured: Floats, noise: float, stray_db: float
+) -> Floats:
+    """`measured` holds the resolved terms' powers. One counts if noise and aliases cannot explain it."""
+    powers, resolved = np.array([assumed_power(term, stray_db) for term in model.terms]), model.resolved
+    unresolved = [index for index in range(powers.size) if index not in resolved]
+    aliased = abs(inverse @ model.gram[resolved][:, unresolved]) ** 2 @ powers[unresolved]
+    doubt = noise * inverse.diagonal().real + aliased
+    powers[resolved] = np.maximum(powers[resolved], np.where(measured > 9 * doubt, measured, 0))
+    return powers
 
 
 def _accumulate(
@@ -205,16 +240,24 @@ def _group_by_travel(model: Model, frequencies: int) -> _Travel:
     return _Travel(group, np.radians(mean_deg) @ orders.T, samples.sweep_fraction)
 
 
-def _solve_travelling(
-    travel: _Travel, grams: list[Complexes], projections: Complexes
+def _solve(
+    travel: _Travel, grams: list[Complexes], projections: Complexes, terms: list[int], penalty: Floats
 ) -> tuple[Complexes, Complexes]:
-    """Each frequency has its own angles. Within a group they only turn each column of A by a phase."""
+    """Aᴴv and (AᴴA + Λ)⁻¹Aᴴv for these terms, each of shape (terms, frequencies). `penalty` is Λ's diagonal.
+
+    In a continuous scan each frequency has its own angles. Within a group of equal travel, that only turns
+    each column of A by a phase.
+    """
+    grams, projections = [gram[np.ix_(terms, terms)] for gram in grams], projections[:, terms]
+    if not travel.turn_rad.any():
+        projection = projections.sum(axis=0)
+        return projection, np.linalg.inv(sum(grams) + np.diag(penalty)) @ projection
     projection = np.zeros_like(projections[0])
     coefficients = np.empty_like(projection)
-    for band in batches(projection.shape[1], 256):
-        gram = np.zeros((band.stop - band.start, *grams[0].shape), complex)
+    for band in batches(projection.shape[1], 128):
+        gram = np.tile(np.diag(penalty).astype(complex), (band.stop - band.start, 1, 1))
         for group, group_gram in enumerate(grams):
-            phase = travel.phase(group, band)
+            phase = travel.phase(group, band)[terms]
             projection[:, band] += phase.conj() * projections[group, :, band]
             gram += phase.T.conj()[:, :, np.newaxis] * group_gram * phase.T[:, np.newaxis, :]
         coefficients[:, band] = np.linalg.solve(gram, projection[:, band].T[..., np.newaxis])[..., 0].T
@@ -225,7 +268,7 @@ def _noise_excess(influence: Complexes, signal: Complexes, residual: Complexes) 
     """Angle jitter is not even noise: it lands where the pattern is steep, and all of it in arg M.
 
     Point i moves ln M by w_i r_i. Σ(Re w r)² and Σ(Im w r)² are compared with what even noise would give,
-    and the ratio is kept where it is too large for chance.
+    and both ratios are kept where one is too large for chance.
     """
     weight = influence.T @ np.stack([-signal[1], signal[0]])
     weight_power = weight.real**2 + weight.imag**2
@@ -235,4 +278,5 @@ def _noise_excess(influence: Complexes, signal: Complexes, residual: Complexes) 
     moved *= np.exp(-1j * np.angle(signal[0] * signal[1]))
     ratio = np.stack([(moved.real**2).sum(axis=0), (moved.imag**2).sum(axis=0)]) / expected
     chance = np.sqrt(2 * ((weight_power / total) ** 2).sum(axis=0))
-    return np.where(ratio > 1 + 4 * chance, ratio, 1.0)
+    uneven = (ratio > 1 + 4 * chance).any(axis=0) | (ratio.min(axis=0) < 1 - 4 * chance)
+    return np.where(uneven, ratio, 1.0)

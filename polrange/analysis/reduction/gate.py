@@ -15,7 +15,7 @@ from polrange.errors import UsageError
 # Width times span. A narrower gate would cut into the direct signal's own main lobe.
 _LEAST_CYCLES = 8.0
 _EDGE_SHARE = 0.1
-# The estimate of the gate's own error sees only the strongest echo, and the bending at second hand.
+# The gate's own error is estimated from the strongest echo alone, so the true error may be larger.
 _ERROR_MARGIN = 2.0
 
 
@@ -29,6 +29,8 @@ class Gated:
     """The input's noise power as it comes through the gate."""
     error_variance: Floats
     """|error|² of ln M from echo let through and signal bent, mostly at the band edges."""
+    power_variance: Floats
+    """The same for ln(|c₊|² + |c₋|²)."""
     band_edge: Mask
     change: Floats
     """|ln M| of what the gate took out."""
@@ -83,12 +85,17 @@ def apply_gate(frequency_hz: Floats, bins: Complexes, noise_power: Floats, width
     echo_size = np.average(removed / echo, axis=1, weights=gate.window)[:, np.newaxis]
     kept = np.where(kept == 0, 1e-60, kept)
     # A second pass bends the signal about as much as the first did. What is done to both alike cancels in M.
-    let_through, bent = (np.subtract(*(error / kept)) for error in (echo_size * gate(echo), gate(kept)))
-    error_variance = _ERROR_MARGIN**2 * (abs(let_through) ** 2 + abs(bent) ** 2)
+    errors = np.stack([echo_size * gate(echo), gate(kept) - kept]) * _ERROR_MARGIN
+    error_variance = (abs(errors[:, 0] / kept[0] - errors[:, 1] / kept[1]) ** 2).sum(axis=0)
+    power_errors = (errors * kept.conj()).sum(axis=1) / (abs(kept) ** 2).sum(axis=0)
+    power_variance = 2 * (abs(power_errors) ** 2).sum(axis=0)
     change = abs(np.subtract(*(removed / kept)))
     path = gate.path(delay_ns)
     others = gate(bins[2:] / path) * path
-    return Gated(kept * path, others, gate.noise(noise_power), error_variance, band_edge, change, delay_ns)
+    noise_power = gate.noise(noise_power)
+    return Gated(
+        kept * path, others, noise_power, error_variance, power_variance, band_edge, change, delay_ns
+    )
 
 
 def _check_sweep(frequency_hz: Floats, width_ns: float) -> None:

@@ -4,6 +4,7 @@ A term (m, n) is exp(j(mφ + nχ)). The antennas give (+1,+1) and (−1,−1); t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +34,23 @@ CROSS = (Term(-1, 1), Term(1, -1))
 LEAKAGE = Term(0, 0)
 COMPRESSION = (Term(3, 3), Term(-3, -3))
 WOW_ORDERS = (1, -1, 2, -2, 3, -3)
+WORN_ORDERS = tuple(sign * order for order in range(4, 9) for sign in (1, -1))
 AXES = ("phi", "chi")
-APPROACH = "approach"
+TIME, SPEED = "time", "speed"
+
+ASSUMED_STRAY_DB = -45.0
+ASSUMED_WOW = 0.01
+"""Of the first harmonic. The k-th is taken as 1/k of this."""
+# As amplitudes against the signal: compression, a drift over the scan, and a reading 30 ms late at 10°/s.
+_ASSUMED_COMPRESSION = 1e-3
+_ASSUMED_ENVELOPE = {TIME: 1e-3, SPEED: 5e-3}
 
 # The least share of a term's power that the terms before it may leave unexplained. For the second
 # signal term, 0.05 is an arc of about 22 degrees.
 _SIGNAL_INDEPENDENCE = 0.05
 _ERROR_INDEPENDENCE = 0.005
-# How far an error term may raise the signal's noise variance. Periodic errors lie some 40 dB above the
-# averaged noise and are worth much; a drift is not.
-_HARMONIC_INFLATION = 100.0
-_ENVELOPE_INFLATION = 1.5
+# A term counts as resolved only if fitting it raises the signal's noise variance by less than this.
+_MOST_INFLATION = 100.0
 
 
 def wow_terms(axis: str, order: int) -> tuple[Term, ...]:
@@ -51,23 +58,46 @@ def wow_terms(axis: str, order: int) -> tuple[Term, ...]:
     return tuple(Term(m + order, n) if axis == "phi" else Term(m, n + order) for m, n, _ in SIGNAL)
 
 
-_WOW = [term for order in WOW_ORDERS for axis in AXES for term in wow_terms(axis, order)]
+def envelope_terms(name: str) -> tuple[Term, ...]:
+    return tuple(Term(m, n, name) for m, n, _ in SIGNAL)
+
+
+def _wow_powers(orders: tuple[int, ...]) -> dict[Term, float]:
+    return {
+        term: (ASSUMED_WOW / order) ** 2 / 2
+        for order in orders
+        for axis in AXES
+        for term in wow_terms(axis, order)
+    }
+
+
 # Of two terms that the samples cannot tell apart, the earlier is kept.
-HARMONICS = tuple(dict.fromkeys([*SIGNAL, *CROSS, LEAKAGE, *_WOW, *COMPRESSION]))
+HARMONICS = tuple(dict.fromkeys([*SIGNAL, *CROSS, LEAKAGE, *_wow_powers(WOW_ORDERS), *COMPRESSION]))
+WORN_HARMONICS = tuple(_wow_powers(WORN_ORDERS))
+_WOW_POWERS = _wow_powers(WOW_ORDERS + WORN_ORDERS)
+
+
+def assumed_power(term: Term, stray_db: float = ASSUMED_STRAY_DB) -> float:
+    """The power of this error on an ordinary range, over |c₊|² + |c₋|². Infinite for the signal."""
+    if term.envelope:
+        return _ASSUMED_ENVELOPE[term.envelope] ** 2 / 2
+    if term in SIGNAL:
+        return np.inf
+    if term in COMPRESSION:
+        return _ASSUMED_COMPRESSION**2 / 2
+    return _WOW_POWERS.get(term, 0) + (term in (*CROSS, LEAKAGE)) * 10 ** (stray_db / 10) / 2
 
 
 @dataclass(frozen=True)
 class Model:
-    """The terms that one scan resolves; the first two are SIGNAL."""
+    """Every term that may be in one scan. The first two are SIGNAL."""
 
     samples: Samples
     terms: tuple[Term, ...]
     envelopes: dict[str, Floats]
-    levelled_at: dict[str, float]
-    """Each envelope's value when the antennas were levelled."""
 
     def design(self, points: slice | Indices) -> Complexes:
-        """Each term at these points, shape (points, terms)."""
+        """The matrix A: each term at these points, shape (points, terms)."""
         m, n, envelopes = zip(*self.terms, strict=True)
         design = _powers(self.samples.phi_deg[points], m) * _powers(self.samples.chi_deg[points], n)
         for column, name in enumerate(envelopes):
@@ -75,7 +105,7 @@ class Model:
                 design[:, column] *= self.envelopes[name][points]
         return design
 
-    def gram(self, points: Indices) -> Complexes:
+    def gram_over(self, points: Indices) -> Complexes:
         """AᴴA over these points, shape (terms, terms)."""
         gram = np.zeros((len(self.terms),) * 2, complex)
         for batch in batches(points.size, 1024):
@@ -83,90 +113,59 @@ class Model:
             gram += design.conj().T @ design
         return gram
 
+    @cached_property
+    def gram(self) -> Complexes:
+        return self.gram_over(np.arange(self.samples.phi_deg.size))
 
-def choose_model(samples: Samples) -> tuple[Model, Complexes, dict[Term, Complexes]]:
-    """The model, its AᴴA, and for each harmonic left out of it, how much of it falls into each term."""
-    count = samples.phi_deg.size
-    envelopes, levelled_at = _envelopes(samples)
-    terms = (*HARMONICS, *(Term(m, n, name) for name in envelopes for m, n, _ in SIGNAL))
-    gram = Model(samples, terms, envelopes, levelled_at).gram(np.arange(count)) / max(count, 1)
-    if count < 2 or 1 - abs(gram[0, 1]) ** 2 < _SIGNAL_INDEPENDENCE:
-        raise TooFewSamples(
-            f"its {count} point(s) cannot separate the two harmonics, because phi + chi hardly varies (apart "
-            "from half turns). Scan at least a quarter of a turn, in steps other than 180 deg."
-        )
-
-    kept = [0, 1]
-    # Gaussian elimination, a term at a time. The first two rows say how much of each term falls into the
-    # signal, and the others hold what the kept terms leave unexplained.
-    on_signal = np.linalg.solve(gram[:2, :2], gram[:2])
-    left = np.vstack([on_signal, gram[2:] - gram[2:, :2] @ on_signal])
-    plain_variance = variance = 1 / (1 - abs(gram[0, 1]) ** 2)
-    # A third of the points stay free to show the noise.
-    room = count - max(2, count // 3)
-    for index, term in enumerate(terms[2:], start=2):
-        # A single scan stays a plain DFT: there, a drift is too like the signal to fit.
-        if len(kept) >= room or (term.envelope and terms.index(CROSS[0]) not in kept):
-            break
-        independence = left[index, index].real
-        if independence < _ERROR_INDEPENDENCE:
-            continue
-        raised = variance + (abs(left[0, index]) ** 2 + abs(left[1, index]) ** 2) / 2 / independence
-        if raised <= (
-            _ENVELOPE_INFLATION * variance if term.envelope else _HARMONIC_INFLATION * plain_variance
-        ):
-            kept.append(index)
-            variance = raised
-            left -= np.outer(left[:, index], left[index] / independence)
-
-    into_kept = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])
-    aliases = {term: into_kept[:, index] for index, term in enumerate(HARMONICS) if index not in kept}
-    model = Model(samples, tuple(terms[index] for index in kept), envelopes, levelled_at)
-    return model, count * gram[np.ix_(kept, kept)], aliases
+    @cached_property
+    def resolved(self) -> list[int]:
+        """The places in `terms` of those that the samples can tell from all earlier ones."""
+        count = self.samples.phi_deg.size
+        gram = self.gram / max(count, 1)
+        if count < 2 or 1 - abs(gram[0, 1]) ** 2 < _SIGNAL_INDEPENDENCE:
+            raise TooFewSamples(
+                f"its {count} point(s) cannot separate the two harmonics, because phi + chi hardly varies "
+                "(apart from half turns). Scan at least a quarter of a turn, in steps other than 180 deg."
+            )
+        kept = [0, 1]
+        # Gaussian elimination, a term at a time. The first two rows say how much of each term falls into
+        # the signal, and the others hold what the kept terms leave unexplained.
+        on_signal = np.linalg.solve(gram[:2, :2], gram[:2])
+        left = np.vstack([on_signal, gram[2:] - gram[2:, :2] @ on_signal])
+        plain_variance = variance = 1 / (1 - abs(gram[0, 1]) ** 2)
+        # A third of the points stay free to show the noise.
+        room = count - max(2, count // 3)
+        for index in range(2, len(self.terms)):
+            independence = left[index, index].real
+            if len(kept) >= room or independence < _ERROR_INDEPENDENCE:
+                continue
+            raised = variance + (abs(left[0, index]) ** 2 + abs(left[1, index]) ** 2) / 2 / independence
+            if raised <= _MOST_INFLATION * plain_variance:
+                kept.append(index)
+                variance = raised
+                left -= np.outer(left[:, index], left[index] / independence)
+        return kept
 
 
-def _envelopes(samples: Samples) -> tuple[dict[str, Floats], dict[str, float]]:
-    """What errors may grow with, at zero mean and unit rms, and its value at the time of levelling.
+def model_of(samples: Samples, worn: bool) -> Model:
+    """With `worn`, the joints' wow is taken up to order 8."""
+    envelopes = _envelopes(samples)
+    varying = [term for name in envelopes for term in envelope_terms(name)]
+    return Model(samples, (*HARMONICS, *varying, *(WORN_HARMONICS if worn else ())), envelopes)
 
-    A reading delay turns with the direction of travel, backlash with the side of approach, and a drift or
-    a creep with time. A wrong scale grows with the angle.
-    """
-    raw: dict[str, Floats] = {}
-    levelled_at = {APPROACH: 1.0, "phi": 0.0, "chi": 0.0}
+
+def _envelopes(samples: Samples) -> dict[str, Floats]:
+    """What errors may grow with, scaled to an rms of 1: a drift with time, a reading delay with speed."""
+    envelopes: dict[str, Floats] = {}
+    # A single scan stays a plain DFT. There, a drift is too like the signal to fit.
+    if not samples.phi_deg.size or min(np.ptp(samples.phi_deg), np.ptp(samples.chi_deg)) < 5:
+        return envelopes
     travels = [travel for travel in (samples.phi_travel_deg, samples.chi_travel_deg) if travel is not None]
-    if travels:
-        raw["direction"] = np.sign(np.sum(travels, axis=0))
-    angles_deg = {"phi": samples.phi_deg, "chi": samples.chi_deg}
-    if (time_s := samples.time_s) is not None and time_s.size > 2 and time_s.std() > 0:
-        raw["time"], levelled_at["time"] = time_s, float(time_s.min())
-        if not travels:
-            raw[APPROACH] = _approach(samples, np.argsort(time_s))
-        # The axis that steps as time goes by cannot be told from time.
-        angles_deg = {
-            name: angle_deg
-            for name, angle_deg in angles_deg.items()
-            if angle_deg.std() > 0 and abs(np.corrcoef(angle_deg, time_s)[0, 1]) < 0.9
-        }
-    raw = {name: values for name, values in (raw | angles_deg).items() if values.size and values.std() > 1e-9}
-    return (
-        {name: (values - values.mean()) / values.std() for name, values in raw.items()},
-        {
-            name: float((at - raw[name].mean()) / raw[name].std())
-            for name, at in levelled_at.items()
-            if name in raw
-        },
-    )
-
-
-def _approach(samples: Samples, order: Indices) -> Floats:
-    """+1 where the scan axis last moved toward rising angles, and −1 where it fell."""
-    steps_deg = np.diff(np.stack([samples.phi_deg, samples.chi_deg])[:, order], prepend=0)
-    usual_deg = np.median(abs(steps_deg), axis=1)
-    steps_deg = steps_deg[usual_deg.argmax()]
-    last_move = np.maximum.accumulate(np.arange(order.size) * (abs(steps_deg) > usual_deg.max() / 2))
-    approach = np.empty(order.size)
-    approach[order] = np.where(steps_deg[last_move] < 0, -1, 1)
-    return approach
+    if travels and (travel_deg := np.sum(travels, axis=0)).min() < 0 < travel_deg.max():
+        envelopes[SPEED] = travel_deg / np.sqrt(np.mean(travel_deg**2))
+    if (time_s := samples.time_s) is not None and time_s.std() > 0:
+        envelopes[TIME] = (time_s - time_s.mean()) / time_s.std()
+    return envelopes
 
 
 def _powers(angle_deg: Floats, orders: tuple[int, ...]) -> Complexes:

@@ -1,5 +1,6 @@
 """The bins of opposite-hand stray signal, freed of the wow that shares them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,34 @@ class CrossBins:
     wow_covariance: Complexes
     """From the wow that is left, shape (frequencies, 2, 2)."""
 
-    def evidence(self, signal: Complexes, noise_power: Floats) -> StrayEvidence:
+    def with_equal_cuts(self, fit: HarmonicFit, still_axis: str) -> Complexes:
+        """(c₊, c₋) of two cuts, as if the still joint had passed the same in both.
+
+        Its gains 1 ± δ put δ·c₊ and δ·c₋ into the cross bins. They also move δ times the rest of those bins
+        into the signal, which the mean of the two cuts' ln M would not do. That part is taken out.
+        """
+        sides = slice(None, None, 1 if still_axis == "chi" else -1)
+        signal, whole = fit.coefficients[:2], np.stack([fit.coefficient(term) for term in CROSS[::-1]])[sides]
+        step = (self.values[sides] * signal.conj()).sum(axis=0) / (abs(signal) ** 2).sum(axis=0)
+        return np.asarray(signal - (abs(step) < 2 * _LARGEST_WOW) * step * (whole - step * signal))
+
+    def evidence(
+        self, signal: Complexes, noise_power: Floats, roll_variances: Mapping[str, float], ripple: Floats
+    ) -> StrayEvidence:
+        """`roll_variances` says, by axis, how large a roll error a·exp(−2j·angle) + c.c. may be.
+
+        On χ that puts 2j·a·c₊ into x₁ and −2j·a*·c₋ into x₂. On φ the two bins change places.
+        """
         power = (abs(signal) ** 2).sum(axis=0)
         both = self.unit_covariance * noise_power[:, np.newaxis, np.newaxis] + self.wow_covariance
         covariance = np.block([[both.real, -both.imag], [both.imag, both.real]]) / 2
+        for axis, variance in roll_variances.items():
+            for turned in (signal * [[2j], [-2j]], -2 * signal):
+                turned = turned if axis == "chi" else turned[::-1]
+                moved = np.concatenate([turned.real, turned.imag]).T
+                covariance += variance * moved[:, :, np.newaxis] * moved[:, np.newaxis]
         values = np.concatenate([self.values.real, self.values.imag]) / np.sqrt(power)
-        return StrayEvidence(values.T, covariance / power[:, np.newaxis, np.newaxis], np.zeros(power.size))
+        return StrayEvidence(values.T, covariance / power[:, np.newaxis, np.newaxis], ripple)
 
 
 def cross_bins(fit: HarmonicFit) -> CrossBins | None:
@@ -44,10 +67,11 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     if not fit.resolves(*CROSS) or np.isnan(fit.noise_power).any():
         return None
     rows = [fit.terms.index(term) for term in (*CROSS[::-1], *_WOW_TWINS) if fit.resolves(term)]
+    sizes = {axis: _largest_wow(fit, axis) for axis in AXES}
     # Shape (2, rows, wow harmonics): what each harmonic moves from c₊, and from c₋, into each bin.
     moved = np.array(
         [
-            [fit.falls_into(term)[rows] * _LARGEST_WOW / abs(order) for term in wow_terms(axis, order)]
+            [fit.falls_into(term)[rows] * sizes[axis] / abs(order) for term in wow_terms(axis, order)]
             for axis in AXES
             for order in WOW_ORDERS
         ]
@@ -63,3 +87,13 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     adjoint = clean.conj().swapaxes(1, 2)
     values = np.einsum("fxr,rf->xf", clean, fit.coefficients[rows])
     return CrossBins(values, clean @ unit @ adjoint, clean @ wow @ adjoint)
+
+
+def _largest_wow(fit: HarmonicFit, axis: str) -> float:
+    """Subtracting a twin adds its noise. So nothing is subtracted for a joint that shows no wow."""
+    terms = [term for order in WOW_ORDERS for term in wow_terms(axis, order) if term not in CROSS]
+    if not fit.resolves(*terms):
+        return _LARGEST_WOW
+    seen = np.array([abs(fit.coefficient(term)) ** 2 for term in terms])
+    noise = np.array([fit.coefficient_noise(term) for term in terms])
+    return _LARGEST_WOW if (np.mean(seen / noise, axis=1) > 6).any() else 0.0

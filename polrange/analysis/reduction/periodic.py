@@ -4,60 +4,68 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.reduction.fit import HarmonicFit
-from polrange.analysis.reduction.harmonics import AXES, CROSS, LEAKAGE, WOW_ORDERS, Term, wow_terms
+from polrange.analysis.reduction.harmonics import (
+    ASSUMED_WOW,
+    AXES,
+    CROSS,
+    SIGNAL,
+    WORN_ORDERS,
+    WOW_ORDERS,
+    Term,
+    wow_terms,
+)
 
-ASSUMED_STRAY_DB = -45.0
-ASSUMED_WOW = 0.01
-"""Of the first harmonic; the k-th is taken as 1/k of this."""
-# For c₊ and for c₋: the terms that wow moves it to, and how much of it.
-_WOW_SIZES = [
-    {wow_terms(axis, order)[side]: ASSUMED_WOW / order for axis in AXES for order in WOW_ORDERS}
-    for side in (0, 1)
-]
+_WOW = [(order, wow_terms(axis, order), axis) for axis in AXES for order in WOW_ORDERS + WORN_ORDERS]
+_ONLY_WOW = {term for _, terms, _ in _WOW for term in terms} - set(CROSS)
+_NEGLIGIBLE_RESPONSE = 1e-7
 
 
-def periodic_variance(fit: HarmonicFit, signal: Complexes, stray_db: float, compression: Floats) -> Floats:
+def periodic_variance(fit: HarmonicFit, signal: Complexes, distortion: Floats) -> Floats:
     """Shape (2, frequencies): of ln|M| and of arg M. `signal` is (c₊, c₋), shape (2, frequencies).
 
-    `compression` is the share of its amplitude that the pattern's peak loses, where that was measured.
+    `distortion` is the share of its amplitude by which the pattern's peak is wrong, where that was measured.
     """
     power = abs(signal) ** 2
-    either_way = (_unresolved(fit, signal, stray_db) + _second_order(fit, power)) / 2
+    slope = np.stack([-1 / signal[0], 1 / signal[1]])
+    left = other_errors_power(fit, signal, slope) + _wow_power(fit, signal, slope)
+    either_way = (left + _second_order(fit, power)) / 2
     # V(1 − κ|V|²/peak²) takes more from the weaker harmonic, and leaves the phases alone.
-    squeezed = compression * (power[0] - power[1]) / abs(signal).sum(axis=0) ** 2
+    squeezed = distortion * (power[0] - power[1]) / abs(signal).sum(axis=0) ** 2
     return np.stack([either_way + squeezed**2, either_way])
+
+
+def other_errors_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) -> Floats:
+    """The mean |slope · δc|² from errors other than wow that stay in the signal. Zero on a good 2-D grid."""
+    terms = [term for term in fit.responses if term not in SIGNAL and term not in _ONLY_WOW]
+    responses = np.array([fit.falls_into(term)[:2] for term in terms])
+    # Wow of order 2 lands in the bins of stray signal too, and is counted with the other wow.
+    powers = [fit.powers[term] - (term in CROSS) * (ASSUMED_WOW / 2) ** 2 / 2 for term in terms]
+    return np.asarray(powers @ abs(responses @ slope) ** 2 * (abs(signal) ** 2).sum(axis=0))
 
 
 def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
     """The power that ordinary wow puts into this term by way of harmonics that the samples cannot resolve."""
-    index, power = fit.terms.index(term), np.zeros(fit.noise_power.shape)
-    for side, sizes in enumerate(_WOW_SIZES):
-        if share := sum(abs(alias[index] * sizes.get(moved, 0)) ** 2 for moved, alias in fit.aliases.items()):
-            power += share * abs(fit.coefficients[side]) ** 2
-    return power
+    index, shares = fit.terms.index(term), np.zeros(2)
+    for order, terms, _ in _WOW:
+        for side, moved in enumerate(terms):
+            if moved in fit.responses and not fit.resolves(moved):
+                shares[side] += abs(fit.responses[moved][index] * ASSUMED_WOW / order) ** 2
+    return np.asarray(shares @ abs(fit.coefficients[:2]) ** 2)
 
 
-def _unresolved(fit: HarmonicFit, signal: Complexes, stray_db: float) -> Floats:
-    """Errors that these samples cannot tell from the signal, at an assumed size. Zero on a good 2-D grid."""
+def _wow_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) -> Floats:
+    """As `other_errors_power`. One harmonic of a joint's gain moves c₊ and c₋ together."""
     power = (abs(signal) ** 2).sum(axis=0)
-
-    def moves_log_ratio(term: Term) -> Complexes:
-        into_plus, into_minus = fit.aliases.get(term, (0, 0))[:2]
-        return np.asarray(into_minus / signal[1] - into_plus / signal[0])
-
-    variance = np.zeros(power.shape)
-    for term in (*CROSS, LEAKAGE):
-        variance += abs(moves_log_ratio(term)) ** 2 * 10 ** (stray_db / 10) * power / 2
-    for axis in AXES:
-        for order in (order for order in WOW_ORDERS if not fit.resolves(*wow_terms(axis, order))):
-            size = np.full(power.shape, (ASSUMED_WOW / order) ** 2)
-            if abs(order) == 2:
-                size = np.fmax(size, _second_wow_power(fit, axis, power))
-            terms = wow_terms(axis, order)
-            variance += (
-                abs(signal[0] * moves_log_ratio(terms[0]) + signal[1] * moves_log_ratio(terms[1])) ** 2 * size
-            )
-    return variance
+    total = np.zeros(power.shape)
+    for order, terms, axis in _WOW:
+        responses = np.array([fit.falls_into(term)[:2] for term in terms])
+        if abs(responses).max() < _NEGLIGIBLE_RESPONSE:
+            continue
+        size = np.full(power.shape, 2 * max(fit.powers[term] for term in terms if term not in CROSS))
+        if abs(order) == 2:
+            size = np.fmax(size, _second_wow_power(fit, axis, power))
+        total += abs((signal * (responses @ slope)).sum(axis=0)) ** 2 * size
+    return total
 
 
 def _second_order(fit: HarmonicFit, power: Floats) -> Floats:

@@ -6,21 +6,44 @@ V(φ, χ) = c₊ exp(+j(φ+χ)) + c₋ exp(−j(φ+χ)),  M = c₋ / c₊ = ρ_t
 Jones and Hess, equations 5 to 10.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats
-from polrange.analysis.inputs import Samples
+from polrange.analysis.arrays import Complexes, Floats, Indices, Mask
+from polrange.analysis.inputs import Antenna, Coupling, PairRatio, Samples, Site
+from polrange.analysis.reduction.bad_readings import find_bad_readings
 from polrange.analysis.reduction.diagnosis import Diagnosis, diagnose
 from polrange.analysis.reduction.fit import HarmonicFit, fit_harmonics
 from polrange.analysis.reduction.gate import Gated, apply_gate
-from polrange.analysis.reduction.harmonics import CROSS
+from polrange.analysis.reduction.harmonics import (
+    ASSUMED_STRAY_DB,
+    AXES,
+    CROSS,
+    SPEED,
+    envelope_terms,
+    model_of,
+)
+from polrange.analysis.reduction.joints import joint_gain
 from polrange.analysis.reduction.opposite_hand import cross_bins
-from polrange.analysis.reduction.periodic import ASSUMED_STRAY_DB, periodic_variance
+from polrange.analysis.reduction.periodic import other_errors_power, periodic_variance
+from polrange.analysis.reduction.ripple import Ripple, find_ripple
+from polrange.analysis.reduction.roll import AxisRoll, find_roll_errors, stops_of
 from polrange.analysis.reduction.scan_checks import check_pattern
+from polrange.analysis.reduction.sketch import Sketcher, SketchFit, fit_sketch
+from polrange.analysis.reduction.wander import find_wander
 from polrange.analysis.stray_evidence import StrayEvidence
+
+Blocks = Callable[[], Iterable[Complexes]]
+"""Gives the voltages in the order of the samples, as arrays of shape (points, frequencies)."""
+
+# Fewer points could not show that a joint is worn, so they are always fitted as if it were.
+_FEW_POINTS = 250
+# A roll error that is estimated from few values may be this many times larger, in variance.
+_ROLL_MARGIN = 25.0
+_LATE_READING_RAD = np.radians(2)
 
 
 @dataclass(frozen=True)
@@ -29,18 +52,22 @@ class Reduction:
 
     frequency_hz: Floats
     signal: Complexes
-    """(c₊, c₋), shape (2, frequencies), after any gate."""
+    """(c₊, c₋), shape (2, frequencies), after any gate and the correction for eccentricity."""
+    noise_power: Floats
+    """Of one reading, after any gate."""
     variances: dict[str, Floats]
     """By source, shape (2, frequencies): of ln|M|, and of arg M in radians."""
     dofs: dict[str, float]
     """Degrees of freedom of the sources that were estimated from few values. The others' are infinite."""
-    magnitude_variances: dict[str, Floats]
-    """By source, shape (2, frequencies): of ln|c₊| and of ln|c₋|."""
     stray: StrayEvidence | None
     """After any gate. None if the samples cannot show it."""
     fit: HarmonicFit
     diagnosis: Diagnosis
+    roll: dict[str, AxisRoll]
+    ripple: Ripple | None
     gated: Gated | None
+    bad: Indices
+    """The readings that were left out, by their places in the samples."""
 
     @property
     def ratio(self) -> Complexes:
@@ -59,28 +86,46 @@ class Reduction:
         """
         return np.asarray(np.degrees(np.sqrt(0.75 * self.variances["noise"].sum(axis=0))))
 
+    def pair_ratio(self, transmit: Antenna, receive: Antenna, source: str, site: Site) -> PairRatio:
+        """What a solve needs of it."""
+        known = self.frequency_hz, self.ratio, self.variances, self.dofs
+        return PairRatio(transmit, receive, source, *known, site, self.stray, lambda: self.coupling)
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        """An error δc moves ln(|c₊|² + |c₋|²) by Re(slope · δc), with slope = 2c*/(|c₊|² + |c₋|²)."""
+        slope = 2 * self.signal.conj() / (abs(self.signal) ** 2).sum(axis=0)
+        joints = joint_gain(self.fit)
+        variances = {
+            "noise": _noise_gain(self.fit, slope) * self.noise_power / 2,
+            "periodic": other_errors_power(self.fit, self.signal, slope) / 2,
+            # Compression κ lowers c₊ and c₋ by 3κ/4, and an echo between the antennas does much the same.
+            "echo": (1.5 * self.diagnosis.compression_share) ** 2,
+        }
+        if self.gated:
+            variances["gate"] = self.gated.power_variance
+        return Coupling(self.signal, variances, joints.at_zero, joints.variance, joints.spread)
+
 
 def reduce_samples(
     samples: Samples,
-    blocks: Callable[[], Iterable[Complexes]] | Iterable[Complexes],
+    blocks: Blocks,
     frequency_hz: Floats,
-    *,
+    site: Site | None = None,
     gate_ns: float | None = None,
-    stray_signal_db: float | None = None,
-    quarter_turn_uncertainty_deg: float | None = None,
 ) -> Reduction:
-    """`blocks` holds the voltages in the order of `samples`, as arrays of shape (points, frequencies).
-
-    `stray_signal_db` is the level to allow for where the samples cannot measure it.
-    """
-    ascending = np.argsort(frequency_hz)
-    fit = fit_harmonics(samples, blocks() if callable(blocks) else blocks, frequency_hz.size).at(ascending)
-    frequency_hz = frequency_hz[ascending]
+    """Fit the harmonics, leave out bad readings, gate the sweep if asked, and work out the budget."""
+    site, ascending = site or Site(), np.argsort(frequency_hz)
+    stray_db = ASSUMED_STRAY_DB if site.stray_signal_db is None else site.stray_signal_db
+    fit, sketch, bad = _fit_good_readings(samples, blocks, frequency_hz.size, stray_db)
+    fit, frequency_hz = fit.at(ascending), frequency_hz[ascending]
     check_pattern(fit)
-    diagnosis = diagnose(fit)
-
+    diagnosis, wander, cross = diagnose(fit), find_wander(sketch), cross_bins(fit)
     signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
-    cross = cross_bins(fit)
+    roll = find_roll_errors(sketch, float(np.median(wander.variance(signal)[1])) if wander else 0.0)
+    still_axis, stops = _still_axis(sketch.model.samples)
+    if cross and stops == 2:
+        signal = cross.with_equal_cuts(fit, still_axis)
     if gate_ns is not None:
         bins = signal if cross is None else np.vstack([signal, cross.values])
         gated = apply_gate(frequency_hz, bins, noise_power, gate_ns)
@@ -90,28 +135,79 @@ def reduce_samples(
     least = np.maximum(1e-12 * abs(signal).max(axis=0), 1e-60)
     signal = np.where(abs(signal) < least, least, signal)
 
-    slope = np.stack([-1 / signal[0], 1 / signal[1]])
-    spread = np.einsum("af,ab,bf->f", slope, fit.unit_covariance[:2, :2], slope.conj()).real
-    stray_db = ASSUMED_STRAY_DB if stray_signal_db is None else stray_signal_db
+    # Angle jitter is the same at every frequency, so a gate lowers only the noise that is even.
+    even = fit.noise_excess.min(axis=0)
+    noise_gain = _noise_gain(fit, np.stack([-1 / signal[0], 1 / signal[1]])) / 2
+    jitter = noise_gain * (fit.noise_excess - even) * fit.noise_power
     variances = {
-        "noise": fit.noise_excess * spread * noise_power / 2,
-        "periodic": periodic_variance(fit, signal, stray_db, diagnosis.compression_share),
+        "noise": noise_gain * even * noise_power + jitter,
+        "periodic": periodic_variance(fit, signal, diagnosis.compression_share),
     }
-    if diagnosis.roll.phase_variance:
-        variances["roll"] = np.outer([0, diagnosis.roll.phase_variance], np.ones(frequency_hz.size))
+    dofs = {"noise": float(fit.noise_dof)}
+    if site.quarter_turn_uncertainty_deg and not roll[still_axis].examined:
+        # The first stop is where the antenna was levelled. Each of the others has an error of its own.
+        by_hand = np.radians(site.quarter_turn_uncertainty_deg) ** 2 * (stops - 1) / stops**2
+        roll[still_axis] = AxisRoll(variance=float(by_hand), examined=True)
+    if roll_variance := sum(one.variance for one in roll.values()):
+        variances["roll"] = np.outer([0, 4 * roll_variance], np.ones(frequency_hz.size))
+        doubt = sum(one.variance**2 / one.dof for one in roll.values())
+        dofs["roll"] = roll_variance**2 / doubt if doubt else np.inf
+    if wander:
+        variances["drift"] = wander.variance(signal)
     if gated is not None:
         variances["gate"] = np.tile(gated.error_variance / 2, (2, 1))
-    magnitude_variances = {name: np.tile(one[0] / 2, (2, 1)) for name, one in variances.items()}
-    unit_variance = fit.unit_covariance.diagonal()[:2, np.newaxis].real
-    magnitude_variances["noise"] = unit_variance * noise_power / 2 / abs(signal) ** 2
+
+    # Periodic errors ripple too, and their variance is only an average over ranges.
+    rippling = variances["noise"] - jitter + 6 * variances["periodic"]
+    ripple = find_ripple(frequency_hz, signal, rippling.sum(axis=0))
+    stray = None
+    if cross:
+        # Roll errors land in the bins of stray signal too, and must not pass for it.
+        rolls = {axis: _ROLL_MARGIN * one.variance + np.median(jitter[1]) for axis, one in roll.items()}
+        rolls[still_axis] += np.median(jitter[1]) * fit.points / 4
+        if SPEED in sketch.model.envelopes and not fit.resolves(*envelope_terms(SPEED)):
+            rolls[still_axis] += _LATE_READING_RAD**2
+        cross_noise = even * noise_power + 4 * variances.get("drift", 0 * jitter).max(axis=0) / noise_gain
+        ripple_power = np.full(frequency_hz.size, ripple.stray_power if ripple else 0.0)
+        stray = cross.evidence(signal, cross_noise, rolls, ripple_power)
+
+    signal = signal * np.exp(np.array([[-1j], [1j]]) * sum(one.correction_rad for one in roll.values()))
     return Reduction(
-        frequency_hz,
-        signal,
-        variances,
-        {"noise": fit.noise_dof},
-        magnitude_variances,
-        cross and cross.evidence(signal, noise_power),
-        fit,
-        diagnosis,
-        gated,
+        frequency_hz, signal, noise_power, variances, dofs, stray, fit, diagnosis, roll, ripple, gated, bad
     )
+
+
+def _fit_good_readings(
+    samples: Samples, blocks: Blocks, frequencies: int, stray_db: float
+) -> tuple[HarmonicFit, SketchFit, Indices]:
+    """The voltages are read a second time only if the first pass finds a bad reading or a worn joint."""
+    points = samples.phi_deg.size
+    worn, sketcher = model_of(samples, worn=True), Sketcher(points, frequencies)
+    first = worn if points < _FEW_POINTS else model_of(samples, worn=False)
+    fit = fit_harmonics(first, sketcher.watching(blocks()), frequencies, stray_db)
+    values = sketcher.values
+    good = ~find_bad_readings(worn, values)
+    if not good.all():
+        worn = model_of(samples.only(good), worn=True)
+    sketch = fit_sketch(worn, values[good])
+    if not good.all() or (sketch.shows_wear and first is not worn):
+        fit = fit_harmonics(worn, _only(good, blocks()), frequencies, stray_db)
+    return fit, sketch, np.flatnonzero(~good)
+
+
+def _only(good: Mask, blocks: Iterable[Complexes]) -> Iterator[Complexes]:
+    start = 0
+    for block in blocks:
+        kept, start = good[start : start + len(block)], start + len(block)
+        yield block if kept.all() else block[kept]
+
+
+def _noise_gain(fit: HarmonicFit, slope: Complexes) -> Floats:
+    """The mean |slope · δc|² for noise of unit power. `slope` has shape (2, frequencies)."""
+    return np.asarray(np.einsum("af,ab,bf->f", slope, fit.unit_covariance[:2, :2], slope.conj()).real)
+
+
+def _still_axis(samples: Samples) -> tuple[str, int]:
+    """The axis with fewer stops, and their number."""
+    stops = {axis: int(stops_of(getattr(samples, f"{axis}_deg")).max()) + 1 for axis in AXES[::-1]}
+    return min(stops.items(), key=lambda item: item[1])

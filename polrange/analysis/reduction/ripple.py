@@ -21,22 +21,24 @@ _SIGNIFICANT = 25
 @dataclass(frozen=True)
 class Ripple:
     size_deg: float
-    """Rms, on M's sphere."""
+    """Rms on M's sphere, of all echoes together."""
     delay_ns: float
-    """After or before the direct signal, give or take a multiple of 1/step."""
+    """Of the earliest strong echo: after or before the direct signal, give or take a multiple of 1/step."""
+    stray_power: float
+    """The σ² of same-hand stray signal that would give this ripple."""
 
 
 def find_ripple(frequency_hz: Floats, signal: Complexes, variance: Floats) -> Ripple | None:
-    """The strongest ripple, if it is larger than the uncertainty.
+    """The ripple, if its strongest part is larger than the uncertainty.
 
     `signal` is (c₊, c₋), shape (2, frequencies), and `variance` is the expected |error|² of ln M.
     """
     count, span_hz = frequency_hz.size, frequency_hz[-1] - frequency_hz[0]
     if count < 4 * _LEAST_CYCLES or np.ptp(np.diff(frequency_hz)) > span_hz / count / 100:
         return None
-    power = abs(signal) ** 2
-    across = 2 * signal[1] * signal[0].conj() / power.sum(axis=0)
-    point = np.stack([across.real, across.imag, (power[1] - power[0]) / power.sum(axis=0)])
+    hands = abs(signal) ** 2
+    across = 2 * signal[1] * signal[0].conj() / hands.sum(axis=0)
+    point = np.stack([across.real, across.imag, (hands[1] - hands[0]) / hands.sum(axis=0)])
     window = np.kaiser(count, _KAISER_BETA)
     window /= window.sum()
     size = 1 << (2 * count).bit_length()
@@ -51,4 +53,13 @@ def find_ripple(frequency_hz: Floats, signal: Complexes, variance: Floats) -> Ri
     # The flank of a slower change is no peak.
     if spectrum[peak] <= max(least, spectrum[peak - 1]):
         return None
-    return Ripple(float(np.degrees(np.sqrt(spectrum[peak]))), float(cycles[peak] / span_hz * 1e9))
+    # Sum the spectrum from the foot of the antennas' own slow change. A lone echo has this width.
+    rising = np.flatnonzero((cycles[:-1] >= _LEAST_CYCLES / 2) & (np.diff(spectrum) > 0))[0]
+    power = max(spectrum[rising:].sum() / (size * window @ window), spectrum[peak])
+    is_peak = (spectrum >= np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))
+    first = rising + np.flatnonzero((is_peak & (spectrum > 0.1 * spectrum[peak]))[rising:])[0]
+    return Ripple(
+        float(np.degrees(np.sqrt(power))),
+        float(cycles[first] / span_hz * 1e9),
+        float(power / max(2 * window**2 @ abs(across) ** 2 / (window @ window), 1e-12)),
+    )

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,13 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polrange.analysis.arrays import Complexes, Floats, Mask
-from polrange.analysis.network.propagation import SOURCES, coverage_factor
+from polrange.analysis.network.propagation import coverage_factor
 from polrange.analysis.solution import polarization
+from polrange.analysis.solution.gain import Gain
 from polrange.analysis.solution.polarization import LINEAR_NEPERS
-from polrange.analysis.units import DB_PER_NEPER, wrapped
+from polrange.analysis.solution.ports import PortRatio
+from polrange.analysis.solution.separations import Extrapolation
+from polrange.analysis.units import DB_PER_LOG_POWER, DB_PER_NEPER, wrapped
+from polrange.notices import Notice
 
 # A 95 % interval of tilt wider than ±30° says nothing of use.
 _WIDEST_LONGITUDE_RAD = np.radians(60)
+# These stay the same when the whole measurement is repeated.
+_NOT_REPEATABILITY = ("stray", "image", "standard", "extrapolation", "weak_signal")
+# At 50 Ω, the antenna factor is 20·log10(f/MHz) − realized gain − this.
+_ANTENNA_FACTOR_DB = 29.77
 
 
 @dataclass(frozen=True)
@@ -77,16 +85,20 @@ class Polarization:
 
     @property
     def u_polar_angle_deg(self) -> Floats:
-        linear = self._in_degrees(self._variance)[0]
-        # Where a harmonic is near the noise, the slope at the estimate says little; go by the interval.
-        factor = coverage_factor(self._dof[0])
-        reach_deg = abs(polarization.polar_angle_deg(self._bounds) - self.polar_angle_deg).max(axis=0)
-        symmetric = np.isclose(self._below[0], factor * np.sqrt(self._variance[0]), atol=0)
-        return np.where(symmetric, linear, reach_deg / factor)
+        return self._combined(self.budget)[0]
 
     @property
     def u_tilt_deg(self) -> Floats:
-        return self._in_degrees(self._variance)[1]
+        return self._combined(self.budget)[1]
+
+    @property
+    def repeatability_polar_angle_deg(self) -> Floats:
+        """The standard uncertainty without the errors that a repeat would have again, such as the room's."""
+        return self._combined([source for source in self.budget if source not in _NOT_REPEATABILITY])[0]
+
+    @property
+    def repeatability_tilt_deg(self) -> Floats:
+        return self._combined([source for source in self.budget if source not in _NOT_REPEATABILITY])[1]
 
     @property
     def dof_polar_angle(self) -> Floats:
@@ -101,10 +113,22 @@ class Polarization:
         """The 95 % interval is the tilt plus or minus this."""
         return np.where(np.isnan(self.longitude_deg), np.nan, np.degrees(self._above[1]) / 2)
 
-    @property
+    @cached_property
     def budget(self) -> dict[str, tuple[Floats, Floats]]:
         """By source: the standard uncertainties of polar angle and of tilt, in degrees."""
-        return {name: self._in_degrees(self._variances[name]) for name in SOURCES if name in self._variances}
+        budget = {source: self._in_degrees(variance) for source, variance in self._variances.items()}
+        if "weak_signal" in budget:
+            # Where a harmonic is near the noise, the slope at the estimate says little. Go by the interval.
+            _, tilt_deg = budget.pop("weak_signal")
+            reach_deg = abs(polarization.polar_angle_deg(self._bounds) - self.polar_angle_deg).max(axis=0)
+            beyond = (reach_deg / coverage_factor(self._dof[0])) ** 2 - sum(
+                one[0] ** 2 for one in budget.values()
+            )
+            budget["weak_signal"] = (
+                np.sqrt(np.maximum(beyond, 0) * (self._variances["weak_signal"][0] > 0)),
+                tilt_deg,
+            )
+        return budget
 
     @cached_property
     def circular_ratio(self) -> Complexes:
@@ -122,9 +146,8 @@ class Polarization:
         """(Ey − Ex)/(Ex + Ey)."""
         return polarization.diagonal_ratio(self.circular_ratio)
 
-    @cached_property
-    def _variance(self) -> Floats:
-        return sum(self._variances.values(), np.zeros(self._estimate.shape))
+    def _combined(self, sources: Iterable[str]) -> list[Floats]:
+        return list(np.sqrt(sum((np.square(self.budget[one]) for one in sources), 0 * self._below)))
 
     @cached_property
     def _bounds(self) -> Floats:
@@ -144,6 +167,67 @@ class Polarization:
 
 
 @dataclass(frozen=True)
+class Result(Polarization):
+    """All that is known of one antenna. Gain and the port ratio are NaN where they were not measured."""
+
+    gain: Gain
+    port_ratio: PortRatio
+
+    @property
+    def realized_gain_dbi(self) -> Floats:
+        return self.gain.realized_dbi
+
+    @property
+    def u_realized_gain_db(self) -> Floats:
+        return self.gain.u_realized_db
+
+    @property
+    def gain_dbi(self) -> Floats:
+        """Realized gain / (1 − |Γ|²)."""
+        return self.realized_gain_dbi + self.gain.mismatch_loss_db
+
+    @property
+    def u_gain_db(self) -> Floats:
+        return np.hypot(self.u_realized_gain_db, self.gain.u_mismatch_loss_db)
+
+    @property
+    def right_gain_dbic(self) -> Floats:
+        """Realized gain · |ρ|² / (1 + |ρ|²)."""
+        return np.asarray(self.realized_gain_dbi - DB_PER_LOG_POWER * np.logaddexp(0, -2 * self._estimate[0]))
+
+    @property
+    def left_gain_dbic(self) -> Floats:
+        return np.asarray(self.realized_gain_dbi - DB_PER_LOG_POWER * np.logaddexp(0, 2 * self._estimate[0]))
+
+    @property
+    def antenna_factor_db_per_m(self) -> Floats:
+        return np.asarray(
+            20 * np.log10(self.frequency_hz / 1e6) - self.realized_gain_dbi - _ANTENNA_FACTOR_DB
+        )
+
+    @property
+    def port_ratio_db(self) -> Floats:
+        return np.asarray(DB_PER_NEPER * np.log(abs(self.port_ratio.ratio)))
+
+    @property
+    def port_ratio_deg(self) -> Floats:
+        return np.degrees(np.angle(self.port_ratio.ratio))
+
+    @property
+    def u_port_ratio_db(self) -> Floats:
+        return self.port_ratio.u_db
+
+    @property
+    def u_port_ratio_deg(self) -> Floats:
+        return self.port_ratio.u_deg
+
+    @property
+    def port_ratio_of(self) -> NDArray[np.object_]:
+        """Which fields were divided, such as "y of V over x of H"."""
+        return np.full(self.frequency_hz.size, self.port_ratio.meaning or None, dtype=object)
+
+
+@dataclass(frozen=True)
 class Residual:
     """One measurement less what the fit of all pairs gives for it."""
 
@@ -155,13 +239,23 @@ class Residual:
 
 @dataclass(frozen=True)
 class Solution:
-    results: list[Polarization]
-    warnings: list[str]
+    results: list[Result]
+    notices: list[Notice]
     residuals: list[Residual]
     closure_dof: int
     """The most pairs to spare in any group, at any frequency."""
     left_out: list[str]
     """What the uncertainties do not cover."""
+    extrapolations: list[Extrapolation]
+    """Of ln|M| and arg M."""
+    gain_extrapolations: list[Extrapolation]
+    """Of ln(G_transmit · G_receive · p)."""
+    sets_at: Callable[[float], tuple[list[Result], list[Notice]]]
+    """Every complete set of three at one of the frequencies, as `all_sets` would give it."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [notice.text for notice in self.notices]
 
 
 @dataclass(frozen=True)

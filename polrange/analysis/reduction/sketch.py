@@ -1,0 +1,99 @@
+"""A scan's sweep squeezed into a few columns, to study its readings one by one.
+
+Each column is the sum of one band of frequencies, with a random phase for each frequency. The model is
+linear, so such a sum follows it as a single frequency does. And a fault anywhere in the band shows in it.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from polrange.analysis.arrays import Complexes, Floats, Indices, batches
+from polrange.analysis.reduction.harmonics import WORN_HARMONICS, Model, Term
+
+_MOST_BANDS = 8
+_MOST_VALUES = 1_000_000
+# Power over its own noise. Chance gives this less than once in a thousand scans.
+_SIGNIFICANT = 11.0
+
+
+class Sketcher:
+    """Collects the columns from the blocks that pass through `watching`."""
+
+    def __init__(self, points: int, frequencies: int) -> None:
+        count = max(1, min(_MOST_BANDS, frequencies, _MOST_VALUES // max(points, 1)))
+        self._bands = list(batches(frequencies, -(-frequencies // count)))
+        self._phases = np.exp(2j * np.pi * np.random.default_rng(0).random(frequencies)).astype(np.complex64)
+        self._values = np.zeros((points, len(self._bands)), complex)
+
+    def watching(self, blocks: Iterable[Complexes]) -> Iterator[Complexes]:
+        start = 0
+        for block in blocks:
+            with np.errstate(invalid="ignore", over="ignore"):
+                for column, band in enumerate(self._bands):
+                    self._values[start : start + len(block), column] = block[:, band] @ self._phases[band]
+            start += len(block)
+            yield block
+
+    @property
+    def values(self) -> Complexes:
+        """Shape (points, columns). Each column is scaled so that the pattern's peak is about 1."""
+        size = abs(self._values)
+        peak = np.quantile(size, 0.9, axis=0)
+        return np.asarray(self._values / np.where(peak > 0, peak, size.max(axis=0) + 1e-300))
+
+
+def project(model: Model, values: Complexes) -> Complexes:
+    """Aᴴv, shape (terms, columns)."""
+    parts = (values[rows].conj().T @ model.design(rows) for rows in batches(len(values), 4096))
+    return np.asarray(sum(parts)).conj().T
+
+
+def evaluate(model: Model, coefficients: Complexes) -> Complexes:
+    """A·coefficients, shape (points, columns)."""
+    rows = batches(model.samples.phi_deg.size, 4096)
+    return np.concatenate([model.design(part) @ coefficients for part in rows])
+
+
+@dataclass(frozen=True)
+class SketchFit:
+    """Plain least squares of the columns, with a model that has the terms of worn joints."""
+
+    model: Model
+    coefficients: dict[Term, Complexes]
+    """Of the resolved terms. Each has shape (columns,)."""
+    residual: Complexes
+    """Shape (points, columns)."""
+    shows_wear: bool
+    """True if a term of WORN_HARMONICS stands out of the noise."""
+
+    @property
+    def turn(self) -> Complexes:
+        """exp(j(φ+χ)), shape (points, 1)."""
+        samples = self.model.samples
+        return np.asarray(np.exp(1j * np.radians(samples.phi_deg + samples.chi_deg))[:, np.newaxis])
+
+    @property
+    def free_share(self) -> float:
+        """The share of the noise power that the fit leaves in the residual."""
+        return max(1 - len(self.coefficients) / len(self.residual), 1e-3)
+
+    @property
+    def time_order(self) -> Indices | None:
+        time_s: Floats | None = self.model.samples.time_s
+        return None if time_s is None else np.argsort(time_s, kind="stable")
+
+
+def fit_sketch(model: Model, values: Complexes) -> SketchFit:
+    resolved = model.resolved
+    inverse = np.linalg.inv(model.gram[np.ix_(resolved, resolved)])
+    coefficients = np.zeros((len(model.terms), values.shape[1]), complex)
+    coefficients[resolved] = inverse @ project(model, values)[resolved]
+    residual = values - evaluate(model, coefficients)
+    noise = (abs(residual) ** 2).sum(axis=0) / max(len(values) - len(resolved), 1) + 1e-12
+    strength = np.mean(abs(coefficients[resolved]) ** 2 / noise, axis=1) / inverse.diagonal().real
+    worn = strength[[model.terms[index] in WORN_HARMONICS for index in resolved]]
+    shows_wear = worn.size > 0 and (worn.max() > _SIGNIFICANT or worn.mean() > 1 + 4 / np.sqrt(worn.size))
+    by_term = {model.terms[index]: coefficients[index] for index in resolved}
+    return SketchFit(model, by_term, residual, bool(shows_wear))
