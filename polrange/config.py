@@ -14,6 +14,7 @@ from pydantic import (
     BaseModel,
     Field,
     PositiveFloat,
+    PrivateAttr,
     SerializeAsAny,
     ValidationError,
     model_validator,
@@ -24,7 +25,7 @@ from polrange.errors import UsageError, suggestion
 from polrange.limits import MAX_FREQUENCIES
 from polrange.textfile import read_toml
 from polrange_drivers import registry
-from polrange_drivers.settings import AxisSettings, ReceiverSettings, Section
+from polrange_drivers.settings import AxisSettings, ReceiverSettings, Section, SlideSettings
 from polrange_drivers.simulator.settings import SimulatorSettings
 
 FILE_NAME = "polrange.toml"
@@ -153,15 +154,27 @@ class Config(_ImportConfig):
     phi: SerializeAsAny[AxisSettings]
     chi: SerializeAsAny[AxisSettings]
     receiver: SerializeAsAny[ReceiverSettings]
+    slide: SerializeAsAny[SlideSettings] | None = None
     simulator: SimulatorSettings = SimulatorSettings()
+    _folder: Path | None = PrivateAttr(default=None)
+
+    @property
+    def folder(self) -> Path | None:
+        """The campaign's folder, if this was read from a file."""
+        return self._folder
 
     @property
     def axes(self) -> dict[str, AxisSettings]:
         return {"phi": self.phi, "chi": self.chi}
 
     @property
+    def positioners(self) -> dict[str, AxisSettings]:
+        """The roll axes, and the slide if there is one."""
+        return self.axes | ({"slide": self.slide} if self.slide else {})
+
+    @property
     def drivers(self) -> set[str]:
-        return {self.phi.driver, self.chi.driver, self.receiver.driver}
+        return {self.receiver.driver, *(axis.driver for axis in self.positioners.values())}
 
     @property
     def is_simulated(self) -> bool:
@@ -174,7 +187,9 @@ def load_config(path: Path) -> Config:
         raise UsageError(f"There is no {path}. Run `polrange init` to write one, or give --config FILE.")
     tables = read_toml(path)
     with _naming(path):
-        return parse_config(tables)
+        config = parse_config(tables)
+    config._folder = path.parent
+    return config
 
 
 def load_table(path: Path, name: str, model: type[_Model]) -> _Model:
@@ -222,6 +237,8 @@ def parse_config(tables: dict[str, Any]) -> Config:
     for key in tables.keys() - Config.model_fields.keys():
         raise UsageError(f"unknown key '{key}'. {suggestion(key, Config.model_fields)}")
     instruments = {name: _instrument(name, tables.get(name)) for name in ("phi", "chi", "receiver")}
+    if tables.get("slide") is not None:
+        instruments["slide"] = _instrument("slide", _with_least_distance(tables))
     config = _validated(Config, tables | instruments, ())
     _check_separations(config)
     return config
@@ -238,6 +255,22 @@ def _check_separations(config: Config) -> None:
             )
 
 
+def _with_least_distance(tables: dict[str, Any]) -> object:
+    """The [slide] table, with the key that it takes from [range]."""
+    table, least_m = (
+        tables["slide"],
+        _validated(RangeConfig, tables.get("range", {}), ("range",)).least_distance_m,
+    )
+    if not isinstance(table, dict):
+        return table
+    if "least_distance_m" in table or (least_m is None and table.get("driver") != "simulator"):
+        raise UsageError(
+            "[slide] needs least_distance_m under [range], and only there: the smallest separation at which "
+            "both antennas can roll freely."
+        )
+    return table if least_m is None else table | {"least_distance_m": least_m}
+
+
 def _instrument(section: str, table: object) -> BaseModel:
     """Each driver has its own keys, so its own model checks its table."""
     kind: registry.Kind = "receivers" if section == "receiver" else "positioners"
@@ -245,10 +278,16 @@ def _instrument(section: str, table: object) -> BaseModel:
     if not isinstance(name, str):
         raise UsageError(f"[{section}] needs a driver: one of {', '.join(registry.driver_names(kind))}.")
     try:
-        model: type[BaseModel] = registry.driver_class(kind, name).Settings
+        driver = registry.driver_class(kind, name)
     except KeyError:
         offer = suggestion(name, registry.driver_names(kind))
         raise UsageError(f"[{section}] names the unknown driver '{name}'. {offer}") from None
+    if section == "slide" and not hasattr(driver, "SettingsForSlide"):
+        raise UsageError(
+            f"[slide] names the driver '{name}', which cannot drive a linear stage. Use esp, galil, grbl, "
+            "template or vxm. To set each separation by hand, remove [slide]."
+        )
+    model: type[BaseModel] = driver.SettingsForSlide if section == "slide" else driver.Settings
     return _validated(model, table, (section,))
 
 
@@ -261,7 +300,8 @@ def _validated(model: type[_Model], table: object, prefix: tuple[str, ...]) -> _
         location = [str(part) for part in problem["loc"]]
         key = ".".join([*prefix, *location])
         if problem["type"] == "extra_forbidden":
-            offer = suggestion(location[-1], _model_at(model, location[:-1]).model_fields)
+            fields = _model_at(model, location[:-1]).model_fields
+            offer = suggestion(location[-1], [field.alias or name for name, field in fields.items()])
             raise UsageError(f"unknown key '{key}'. {offer}") from None
         if problem["type"] == "missing":
             raise UsageError(f"'{key}' is missing, and has no safe default.") from None

@@ -69,10 +69,15 @@ class AxisStatus:
 
 
 class Positioner(Protocol):
-    """One roll axis. polrange turns one axis at a time.
+    """One axis. polrange moves one axis at a time.
 
-    A driver whose controller must not be asked too often may also have `poll_s`, the least time between
-    two calls of `status()`.
+    A driver may also have:
+
+    - `poll_s`: the least time between two calls of `status()`, if the controller needs one.
+    - `zero_doubt`, if it can tell whether the controller has restarted since its zero was last confirmed:
+      a sentence that says so, or "" if it has not. The operator is then asked before the first move.
+    - `accept_zero()`: called once the operator has confirmed the position.
+    - `SettingsForSlide`, if it can drive a linear stage. It then works in millimetres in place of degrees.
     """
 
     @property

@@ -26,7 +26,7 @@ def command(config_path: Path, wire_log_path: Path | None) -> None:
     terminal = Terminal(prompts=False)
     failures = []
     with campaign_lock(config_path.parent), connect(config, terminal, wire_log_path) as connection:
-        for name in ("phi", "chi", "receiver"):
+        for name in (*config.positioners, "receiver"):
             try:
                 if name == "receiver":
                     equipment = Equipment(
@@ -34,7 +34,8 @@ def command(config_path: Path, wire_log_path: Path | None) -> None:
                     )
                     lines = describe_receiver(equipment, config.sweep.values_hz, terminal.warn)
                 else:
-                    lines = describe_axis(connection.axis(name), terminal.warn)
+                    axis = (name == "slide" and connection.slide()) or connection.axis(name)
+                    lines = describe_axis(axis, connection.zero_check, terminal.warn)
             except InstrumentError as error:
                 lines = ["failed"]
                 failures.append(f"[{name}] {error}")

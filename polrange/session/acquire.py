@@ -67,11 +67,12 @@ def _check_runnable(config: Config, job_list: JobList, operator: Operator) -> No
     make_plan(config, job_list)
     if is_simulated(config):
         job_list.check_not_mixed(simulated=True)
-    for name, axis in config.axes.items():
+    for name, axis in config.positioners.items():
         if axis.driver == "simulator" and not is_simulated(config):
+            by_hand = "remove [slide]" if name == "slide" else 'name "manual"'
             raise UsageError(
-                f"[{name}] is simulated but the receiver is real, so that antenna would never turn. "
-                'Name its real driver, or "manual" to turn it by hand.'
+                f"[{name}] is simulated but the receiver is real, so that antenna would never turn or move. "
+                f"Name its real driver. To move it by hand, {by_hand}."
             )
         if axis.driver == "manual" and not operator.present:
             raise UsageError(f"[{name}] is turned by hand, which needs an operator. Run this in a terminal.")

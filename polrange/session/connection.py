@@ -1,24 +1,34 @@
 """Where a configuration becomes drivers. polrange.acquisition sees only their protocols."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from polrange import windows
 from polrange.acquisition.campaign.jobs import is_simulated
 from polrange.acquisition.campaign.pairs import Pair
 from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import stopping_on_error
 from polrange.acquisition.hardware.retry import Retrier
+from polrange.acquisition.hardware.slide import Slide
+from polrange.acquisition.hardware.supervisor import Supervisor
+from polrange.acquisition.hardware.zero import ZeroCheck
 from polrange.acquisition.operator import Operator
 from polrange.config import Config
 from polrange.errors import PolrangeError
 from polrange_drivers import registry
 from polrange_drivers.bench import RealClock, VirtualClock, Workbench
 from polrange_drivers.protocols import InstrumentError, Positioner, Receiver
-from polrange_drivers.simulator.instruments import FollowedPositioner, SimulatedPositioner, SimulatedReceiver
+from polrange_drivers.simulator.instruments import (
+    FollowedPositioner,
+    SimulatedPositioner,
+    SimulatedReceiver,
+    add_slide,
+)
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.wire_record import WireRecord
 
@@ -40,7 +50,7 @@ def campaign_lock(folder: Path) -> Iterator[None]:
 
 
 class Connection:
-    """Opens instruments on demand. `open_rig` closes them."""
+    """Opens instruments on demand. `connect` closes them."""
 
     def __init__(
         self,
@@ -54,37 +64,60 @@ class Connection:
         clock = VirtualClock() if config.drivers <= {"simulator", "manual"} else RealClock()
         self.retrier = operator.retrier = Retrier(clock)
         closers.enter_context(self.retrier.catching_signals())
+        self._emergency_stops: list[Callable[[], object]] = []
+        closers.enter_context(windows.protected_run(self._emergency_stops))
         log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
         self._bench = Workbench(clock, log, operator.ask if operator.present else None, wire_record)
         closers.callback(self._close, self._bench)
         self.simulated_range = SimulatedRange(config.simulator, config.axes, clock)
+        if config.slide:
+            add_slide(self.simulated_range, config.slide)
+        self.zero_check = ZeroCheck(config.folder, self._bench.ask, self.retrier)
+        self._slide: Slide | None = None
 
     def axis(self, name: str) -> Axis:
-        settings = self._config.axes[name]
-        positioner: Positioner
-        if settings.driver == "simulator":
-            positioner = SimulatedPositioner(self.simulated_range.stages[name])
-        else:
-            if getattr(settings, "label", "unset") in (None, ""):
-                settings = settings.model_copy(update={"label": name})
-            driver_class = registry.driver_class("positioners", settings.driver)
-            positioner = self._bench.open_driver(name, driver_class, settings)
-            self._closers.callback(self._close, positioner)
-            if is_simulated(self._config):
-                positioner = FollowedPositioner(positioner, self.simulated_range, name)
-        return Axis(AxisAngles(name, settings), positioner, self.retrier)
+        """For looking only. `axes_at_rest` gives axes that may be moved."""
+        return Axis(AxisAngles(name, self._config.axes[name]), self._positioner(name), self.retrier)
+
+    def slide(self) -> Slide | None:
+        """None if the range has none. It may be moved once `axes_at_rest` has returned."""
+        if self._config.slide and not self._slide:
+            self._slide = Slide(self._config.slide, self._positioner("slide"), self.retrier)
+        return self._slide
 
     def axes_at_rest(self, names: tuple[str, ...] = ("phi", "chi")) -> dict[str, Axis]:
+        """Open these roll axes and the slide, stop them if they move, and make sure of each zero."""
         axes: dict[str, Axis] = {}
-        with stopping_on_error(axes, self.retrier, self._operator.warn):
+        opened: dict[str, Supervisor] = {}
+        with stopping_on_error(opened, self.retrier, self._operator.warn):
+            if slide := self.slide():
+                opened["slide"] = slide
             for name in names:
-                axes[name] = self.axis(name)
-            for axis in axes.values():
-                if problem := axis.angles.outside_limits(axis.come_to_rest()):
-                    self._operator.warn(problem)
+                opened[name] = axes[name] = self.axis(name)
+                axes[name].slide = slide
+            # All are stopped before any question, which may wait a long time for its answer.
+            positions = {axis: axis.come_to_rest() for axis in opened.values()}
+            for axis, position in positions.items():
+                self.zero_check.confirm(axis, position)
+                if notice := axis.outside_limits(position):
+                    self._operator.warn(notice)
                     if self._operator.present and self._operator.prompts:
-                        self._operator.ask("Press Enter to let it turn back inside them, or Ctrl-C to stop: ")
+                        self._operator.ask("Press Enter to let it move back, or Ctrl-C to stop: ")
         return axes
+
+    def _positioner(self, name: str) -> Positioner:
+        settings = self._config.positioners[name]
+        if settings.driver == "simulator":
+            return SimulatedPositioner(self.simulated_range.stages[name])
+        if getattr(settings, "label", "unset") in (None, ""):
+            settings = settings.model_copy(update={"label": name})
+        driver_class = registry.driver_class("positioners", settings.driver)
+        positioner: Positioner = self._bench.open_driver(name, driver_class, settings)
+        self._closers.callback(self._close, positioner)
+        self._emergency_stops.append(positioner.stop)
+        if is_simulated(self._config):
+            return FollowedPositioner(positioner, self.simulated_range, name)
+        return positioner
 
     def receiver(self) -> Receiver:
         settings = self._config.receiver
@@ -96,6 +129,7 @@ class Connection:
             receiver = self._bench.open_driver("receiver", driver_class, settings)
         self._closers.callback(self._close, receiver)
         self._closers.callback(self._switch_off, receiver)
+        self._emergency_stops.append(partial(receiver.set_rf, False))
         return receiver
 
     def mount(self, pair: Pair, mountings: tuple[str, str], run_name: str) -> None:

@@ -6,12 +6,14 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+from polrange.acquisition.hardware.zero import RECORD_NAME
 from polrange.config import FILE_NAME, Config, load_config
 from polrange.errors import UsageError
 from polrange.textfile import read_text, read_toml
 from polrange_drivers import registry
 from polrange_drivers.bench import RealClock
-from polrange_drivers.settings import AxisSettings, ReceiverSettings
+from polrange_drivers.settings import AxisSettings, ReceiverSettings, SlideSettings
+from polrange_drivers.simulator.instruments import add_slide
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.settings import REFERENCE_ANTENNAS, SimulatedAntenna, SimulatorSettings
 from polrange_drivers.simulator.wire.server import Server
@@ -29,13 +31,18 @@ class Rehearsal:
         self.stand_ins: dict[str, str] = {}
         """The drivers that have no emulator, by section."""
         self.instruments: dict[str, Any] = {}
-        configured: dict[str, AxisSettings | ReceiverSettings] = {**config.axes, "receiver": config.receiver}
+        configured: dict[str, AxisSettings | ReceiverSettings] = {
+            **config.positioners,
+            "receiver": config.receiver,
+        }
         for section, settings in configured.items():
             if has_emulator(section, settings.driver):
                 self.instruments[section] = settings
             else:
                 self.instruments[section] = self._stand_in(section, settings)
         self.range = SimulatedRange(_range_settings(config), config.axes, RealClock())
+        if config.slide:
+            add_slide(self.range, config.slide)
         self.served = serve(server, self.range, self.instruments)
 
     @property
@@ -54,6 +61,8 @@ class Rehearsal:
             if not served.in_place:
                 tables[section][served.key] = served.port.resource
         path.parent.mkdir(exist_ok=True)
+        # These emulators are new, so where an earlier rehearsal left its axes says nothing about them.
+        path.with_name(RECORD_NAME).unlink(missing_ok=True)
         path.write_text(_HEADING + "".join(_toml(tables)), encoding="utf-8")
         return path
 
@@ -61,11 +70,18 @@ class Rehearsal:
         """A stage turned by hand, in this process or by another package's driver is on no wire of ours."""
         self.stand_ins[section] = settings.driver
         is_axis = section != "receiver"
-        common = set((AxisSettings if is_axis else ReceiverSettings).model_fields)
-        table = settings.model_dump(mode="json", include=common) | {"driver": "esp" if is_axis else "pna"}
-        self._tables[section] = table
-        model = registry.driver_class("positioners" if is_axis else "receivers", table["driver"]).Settings
-        return model.model_construct(**table, resource="")
+        driver = "esp" if is_axis else "pna"
+        driver_class = registry.driver_class("positioners" if is_axis else "receivers", driver)
+        axis_model = SlideSettings if section == "slide" else AxisSettings
+        common = set(axis_model.model_fields if is_axis else ReceiverSettings.model_fields)
+        self._tables[section] = settings.model_dump(mode="json", include=common) | {"driver": driver}
+        values = {key: getattr(settings, key) for key in common} | {"driver": driver, "resource": ""}
+        if section == "slide":
+            self._tables["range"] = self._tables.get("range", {}) | {
+                "least_distance_m": settings.least_distance_m
+            }
+            return driver_class.SettingsForSlide.model_construct(**values)
+        return driver_class.Settings.model_construct(**values)
 
 
 def _range_settings(config: Config) -> SimulatorSettings:
@@ -85,6 +101,8 @@ def _range_settings(config: Config) -> SimulatorSettings:
     changes: dict[str, Any] = {"antennas": antennas}
     if "speed_deg_s" not in simulator.model_fields_set:
         changes["speed_deg_s"] = max(axis.speed_deg_s for axis in config.axes.values())
+    if config.slide and "slide_speed_mm_s" not in simulator.model_fields_set:
+        changes["slide_speed_mm_s"] = config.slide.speed_deg_s
     return simulator.model_copy(update=changes)
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from polrange_drivers.link import LinkSettings, open_link
 from polrange_drivers.positioners.controller import Controller, target_counts
 from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
-from polrange_drivers.settings import AxisSettings
+from polrange_drivers.settings import AxisSettings, SlideSettings
 
 _IDENTITY = r"ESP ?30[012]"
 _DEGREES = 7
@@ -27,6 +27,9 @@ class Esp:
         baud_rate: int = Field(default=19200, gt=0)
         timeout_s: float = Field(default=6, gt=0, le=3600)
         """The controller is silent for up to 5 s after it hits a limit."""
+
+    class SettingsForSlide(SlideSettings, Settings):
+        pass
 
     can_scan = True
     can_set_speed = True

@@ -18,6 +18,7 @@ class Manual:
     identity = "turned by hand (positions are those asked for, not measured)"
     can_scan = False
     can_set_speed = False
+    zero_doubt = ""
 
     def __init__(self, settings: Settings, bench: Bench) -> None:
         self._settings = settings

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from polrange_drivers.protocols import AxisStatus, Positioner, Reading, Sweep
-from polrange_drivers.settings import AxisSettings, ReceiverSettings
+from polrange_drivers.settings import AxisSettings, ReceiverSettings, SlideSettings, allowed_travel
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.stage import Stage
 
@@ -19,7 +19,16 @@ class SimulatedPositioner:
         speed_deg_s: float = Field(default=10, gt=0, le=3600)
         settle_s: float = Field(default=0, ge=0, le=600)
 
+    class SettingsForSlide(SlideSettings):
+        direction: Literal["apart", "closer"] = "apart"
+        limits_deg: tuple[float, float] = (-1000, 100_000)
+        speed_deg_s: float = Field(default=50, gt=0, le=3600)
+        settle_s: float = Field(default=0, ge=0, le=600)
+        zero_distance_m: float = 1
+        least_distance_m: float = Field(default=0.01, gt=0, exclude=True)
+
     identity = "polrange simulated positioner"
+    zero_doubt = ""
     can_scan = True
     can_set_speed = True
 
@@ -42,6 +51,12 @@ class SimulatedPositioner:
         """There is no link to close."""
 
 
+def add_slide(simulated_range: SimulatedRange, settings: SlideSettings) -> None:
+    """It starts at `zero_mm`, or at the nearest position that is allowed."""
+    low_mm, high_mm = allowed_travel(settings)
+    simulated_range.add_slide(min(max(settings.zero_deg, low_mm), high_mm), settings.distance_m)
+
+
 class FollowedPositioner:
     """A real or hand-turned axis that a simulated antenna follows, for a dry run without a receiver."""
 
@@ -50,6 +65,8 @@ class FollowedPositioner:
         self.can_scan = positioner.can_scan
         self.can_set_speed = positioner.can_set_speed
         self.poll_s = getattr(positioner, "poll_s", 0.0)
+        self.zero_doubt = getattr(positioner, "zero_doubt", None)
+        self.accept_zero = getattr(positioner, "accept_zero", None)
         self.stop, self.recover, self.close = positioner.stop, positioner.recover, positioner.close
         self._positioner = positioner
         self._stage = simulated_range.stages[name]

@@ -43,13 +43,6 @@ class AxisAngles:
     def roll_deg(self, reading_deg: float) -> float:
         return self.sign * (reading_deg - self.zero_deg)
 
-    def outside_limits(self, reading_deg: float) -> str | None:
-        """A warning, if the axis stands where no command could have sent it."""
-        low_deg, high_deg = self.settings.limits_deg
-        if low_deg - self.settings.tolerance_deg <= reading_deg <= high_deg + self.settings.tolerance_deg:
-            return None
-        return f"{self.name} reads {reading_deg:.2f}, outside {self._limits}. Check its zero and the cables."
-
     def reading_deg(self, roll_deg: float) -> float:
         """The reading for this roll, moved by whole turns only if the limits call for it."""
         wanted_deg = self.zero_deg + self.sign * roll_deg

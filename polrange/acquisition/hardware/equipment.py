@@ -8,7 +8,9 @@ import numpy as np
 
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.retry import Retrier
+from polrange.acquisition.hardware.supervisor import Supervisor
 from polrange.analysis.arrays import Floats
+from polrange.notices import Notice
 from polrange.storage.run_record import EMULATED
 from polrange_drivers.protocols import LinkError, Reading, Receiver, Sweep
 
@@ -58,44 +60,38 @@ class Equipment:
 
 @contextmanager
 def stopping_on_error(
-    axes: Mapping[str, Axis], retrier: Retrier, warn: Callable[[str], None]
+    axes: Mapping[str, Supervisor], retrier: Retrier, warn: Callable[[Notice], None]
 ) -> Iterator[None]:
+    """After any error, stop these axes and the slide that they ride on."""
     try:
         yield
     except BaseException:
-        for problem in _stop_axes(axes, retrier):
-            warn(problem)
+        slides = [axis.slide for axis in axes.values() if isinstance(axis, Axis) and axis.slide]
+        for name, problem in _stop(list(dict.fromkeys([*slides, *axes.values()])), retrier).items():
+            warn(Notice("may-be-moving", name, f"{name} {problem}: make sure that it is not moving."))
         raise
 
 
-def _stop_axes(axes: Mapping[str, Axis], retrier: Retrier) -> list[str]:
-    """Stop every axis, whatever fails on the way. Returns a sentence for each that may still be moving."""
+def _stop(axes: list[Supervisor], retrier: Retrier) -> dict[str, str]:
+    """Go on whatever fails. Returns what is wrong with each axis that may still be moving."""
     with retrier.shielded():
-        # Each is told once before any time goes on bringing a link back.
-        unheard = [axis for axis in axes.values() if not _told_to_stop(axis)]
+        # Each is told once before any time is spent on repairing a link.
+        unheard = [axis for axis in axes if not _succeeds(axis.positioner.stop)]
         problems = {}
         for axis in unheard:
             with suppress(Exception):
                 retrier.attempt(axis.positioner.recover, lambda: None)
-            if not _told_to_stop(axis):
-                problems[axis.angles.name] = "could not be told to stop"
-        for name, axis in axes.items():
-            if name not in problems and not _seen_to_rest(axis):
-                problems[name] = "was told to stop but did not confirm it"
-    return [f"{name} {problem}: make sure that it is not moving." for name, problem in problems.items()]
+            if not _succeeds(axis.positioner.stop):
+                problems[axis.name] = "could not be told to stop"
+        for axis in axes:
+            if axis.name not in problems and not _succeeds(axis.come_to_rest):
+                problems[axis.name] = "was told to stop but did not confirm it"
+    return problems
 
 
-def _told_to_stop(axis: Axis) -> bool:
+def _succeeds(action: Callable[[], object]) -> bool:
     try:
-        axis.positioner.stop()
-    except Exception:
-        return False
-    return True
-
-
-def _seen_to_rest(axis: Axis) -> bool:
-    try:
-        axis.come_to_rest()
+        action()
     except Exception:
         return False
     return True

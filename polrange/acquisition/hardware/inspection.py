@@ -6,33 +6,47 @@ import numpy as np
 
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import Equipment
+from polrange.acquisition.hardware.slide import Slide
+from polrange.acquisition.hardware.zero import ZeroCheck
 from polrange.analysis.arrays import Floats
 from polrange.analysis.frequencies import describe_hz
+from polrange.notices import Notice
 
 _READINGS = 3
+Warn = Callable[[Notice], None]
 
 
-def describe_axis(axis: Axis, warn: Callable[[str], None]) -> list[str]:
-    angles, settings, now = axis.angles, axis.settings, axis.readback()
+def describe_position(axis: Axis | Slide, position: float) -> str:
+    if isinstance(axis, Slide):
+        return f"separation {axis.settings.distance_m(position):z.4f} m, position {position:z.2f} mm"
+    return f"roll {axis.angles.roll_deg(position):z.2f} deg, reading {position:z.2f}"
+
+
+def describe_axis(axis: Axis | Slide, zero_check: ZeroCheck, warn: Warn) -> list[str]:
+    settings, now = axis.settings, axis.readback()
     if settings.driver == "manual":
         return [axis.positioner.identity, "its position is not known until it is first turned"]
-    low_deg, high_deg = settings.limits_deg
-    if problem := angles.outside_limits(now.position_deg):
-        warn(problem)
+    if (doubt := zero_check.doubt(axis, now.position_deg)) and not settings.trust_zero_after_restart:
+        advice = "Before its next move, you will be asked to confirm its position in a terminal."
+        warn(Notice("zero-in-doubt", axis.name, f"{doubt} {advice}"))
+    if notice := axis.outside_limits(now.position_deg):
+        warn(notice)
+    low, high = settings.limits_deg
     return [
         axis.positioner.identity,
-        f"roll {angles.roll_deg(now.position_deg):z.2f} deg, reading {now.position_deg:z.2f} "
-        f"(limits {low_deg:g} to {high_deg:g}), {'moving' if now.moving else 'at rest'}",
+        f"{describe_position(axis, now.position_deg)} (limits {low:g} to {high:g}), "
+        f"{'moving' if now.moving else 'at rest'}",
     ]
 
 
-def describe_receiver(equipment: Equipment, asked_hz: Floats, warn: Callable[[str], None]) -> list[str]:
+def describe_receiver(equipment: Equipment, asked_hz: Floats, warn: Warn) -> list[str]:
     sweep = equipment.sweep
     equipment.set_rf(True)
     voltages = np.array([equipment.read().voltage for _ in range(_READINGS)])
     signal, noise = abs(voltages.mean(axis=0)) ** 2, voltages.var(axis=0, ddof=1).mean()
     if signal.mean() <= 4 * noise:
-        warn("There is no signal above the noise. The antennas may just be crossed at this roll.")
+        text = "There is no signal above the noise. The cause may only be that the antennas are crossed."
+        warn(Notice("no-signal", "receiver", text))
     warn_of_changed_frequencies(asked_hz, sweep.frequencies_hz, warn)
 
     def span(low: str, high: str) -> str:
@@ -51,10 +65,11 @@ def describe_receiver(equipment: Equipment, asked_hz: Floats, warn: Callable[[st
     ]
 
 
-def warn_of_changed_frequencies(asked_hz: Floats, got_hz: Floats, warn: Callable[[str], None]) -> None:
+def warn_of_changed_frequencies(asked_hz: Floats, got_hz: Floats, warn: Warn) -> None:
     worst = int(np.argmax(abs(got_hz / asked_hz - 1)))
     if abs(got_hz[worst] / asked_hz[worst] - 1) > 1e-6:
-        warn(
+        text = (
             f"The receiver measures at {describe_hz(got_hz[worst])} where [sweep] asks for "
             f"{describe_hz(asked_hz[worst])}. Scans hold the frequencies that it really uses."
         )
+        warn(Notice("frequencies-changed", "receiver", text))

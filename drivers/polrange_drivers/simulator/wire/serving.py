@@ -38,7 +38,7 @@ def has_emulator(section: str, driver: str) -> bool:
 def serve(
     server: Server, simulated_range: SimulatedRange, instruments: Mapping[str, Any]
 ) -> dict[str, Served]:
-    """`instruments` has the settings of "phi", "chi" and "receiver". One with no address gets a free port."""
+    """`instruments` has the settings of each table, by its name. One with no address gets a free port."""
     wires: dict[str, dict[str, dict[str, Any]]] = {}
     for section, settings in instruments.items():
         address = settings.prologix or settings.resource
@@ -65,9 +65,8 @@ def serve(
 
 def _emulator(simulated_range: SimulatedRange, sharers: dict[str, Any]) -> Emulator:
     (section, settings), *others = sharers.items()
-    if others and (
-        "receiver" in sharers or settings.driver == "ets2090" or others[0][1].driver != settings.driver
-    ):
+    mixed = any(other.driver != settings.driver for _, other in others)
+    if others and (mixed or "receiver" in sharers or settings.driver == "ets2090"):
         names = " and ".join(f"[{name}]" for name in sharers)
         raise InstrumentError(f"{names} cannot share {settings.resource}. Give each its own `resource`.")
     if section == "receiver":
