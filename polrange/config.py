@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,7 @@ FILE_NAME = "polrange.toml"
 _MOST_SEPARATIONS = 200
 # File names tell separations apart to a thousandth of this.
 _LEAST_STEP_M = 1e-4
+_USUAL_STOP_S, _USUAL_TRIGGER_S, _USUAL_BANDWIDTH_HZ = 0.3, 0.02, 1000
 Distance = Annotated[float, Field(gt=0, le=1e5)]
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -137,6 +138,14 @@ class RangeConfig(Section):
         return Site(**self.model_dump(include={field.name for field in fields(Site)}, exclude_none=True))
 
 
+class Expected(NamedTuple):
+    reading_s: float
+    noise: float | None
+    """Against matched coupling, if that is known."""
+    stages: dict[str, tuple[float, float]]
+    """By axis: its top speed in deg/s, and the seconds that it takes to stop."""
+
+
 class _ImportConfig(Section):
     """Someone who only imports has no instruments to describe."""
 
@@ -175,6 +184,25 @@ class Config(_ImportConfig):
     @property
     def drivers(self) -> set[str]:
         return {self.receiver.driver, *(axis.driver for axis in self.positioners.values())}
+
+    @property
+    def expected(self) -> "Expected":
+        """How the range should behave, from the configuration alone, so that a plan needs no instrument."""
+        simulator, averages = self.simulator, self.receiver.averages
+        stages = {
+            name: (simulator.speed_deg_s, simulator.stop_s)
+            if axis.driver == "simulator"
+            else (np.inf, _USUAL_STOP_S)
+            for name, axis in self.axes.items()
+        }
+        if self.is_simulated:
+            return Expected(
+                simulator.reading_s * averages, 10 ** (simulator.noise_db / 20) / averages**0.5, stages
+            )
+        bandwidth_hz = getattr(self.receiver, "if_bandwidth_hz", None) or _USUAL_BANDWIDTH_HZ
+        return Expected(
+            (_USUAL_TRIGGER_S + 1.2 * self.sweep.values_hz.size / bandwidth_hz) * averages, None, stages
+        )
 
     @property
     def is_simulated(self) -> bool:

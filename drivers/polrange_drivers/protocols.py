@@ -119,7 +119,7 @@ class Sweep:
     """Bandwidth, power, averages and so on, with units in the keys.
 
     Include each one that changes the size of a reading, such as `parameter`, `power_dbm` and an attenuator.
-    A through is valid for a scan only if they agree. `if_bandwidth_hz` and `averages` change only the noise.
+    A through is valid for a scan only if they agree.
     """
 
 

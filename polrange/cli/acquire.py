@@ -20,6 +20,7 @@ def command(
     resume: bool,
     repeat: bool,
     yes: bool,
+    through: bool,
     config_path: Path,
     output_format: str,
     wire_log_path: Path | None,
@@ -37,9 +38,10 @@ def command(
     if resume and repeat:
         raise click.UsageError("Give --resume or --repeat, not both: --resume also carries on a repetition.")
     terminal = Terminal(prompts=not yes)
-    acquired = acquire(config_path, request_from(**scan), terminal, resume, repeat, wire_log_path)
+    acquired = acquire(config_path, request_from(**scan), terminal, resume, repeat, wire_log_path, through)
     # The terminal showed each warning as it arose.
-    warnings = terminal.notices if output_format == "json" else []
-    emit(acquire_columns(acquired.pairs), warnings, output_format, lambda: acquire_table(acquired.pairs))
+    notices = terminal.notices if output_format == "json" else []
+    if acquired.pairs or output_format != "table":
+        emit(acquire_columns(acquired.pairs), notices, output_format, lambda: acquire_table(acquired.pairs))
     if acquired.waiting_for:
         raise UsageError(acquired.waiting_for)

@@ -48,7 +48,7 @@ def command(
             raise UsageError(f"--distance needs a [slide] table in {config_path}.")
         targets["slide"] = slide_position_mm(config.slide, distance)
     for name, roll_deg in rolls_deg.items():
-        targets[name] = AxisAngles(name, config.axes[name]).reading_deg(roll_deg)
+        targets[name] = AxisAngles(name, config.axes[name]).position_deg(roll_deg)
     terminal = Terminal(prompts=True)
     with campaign_lock(config_path.parent), connect(config, terminal, wire_log_path) as connection:
         axes: dict[str, Axis | Slide] = {**connection.axes_at_rest(tuple(rolls_deg))}

@@ -15,6 +15,7 @@ def acquire_columns(pairs: Sequence[Measured]) -> Columns:
         "file": [str(one.path) for one in pairs],
         "points": [one.points for one in pairs],
         "range_time_s": [one.range_time_s for one in pairs],
+        "distance_m": [one.distance_m for one in pairs],
     }
 
 
@@ -37,6 +38,7 @@ def plan_columns(plan: Plan) -> Columns:
         "points": [step.left.points for step in steps],
         "range_time_s": [round(step.left.range_time_s, 1) for step in steps],
         "setup_time_s": [round(step.left.setup_time_s, 1) for step in steps],
+        "distance_m": [step.distance_m for step in steps],
     }
 
 
@@ -64,9 +66,15 @@ def plan_table(plan: Plan) -> str:
         f"In all: {_time(scans_s)} of scanning and {_time(setup_s)} for checks and returns to zero, plus the "
         f"time to mount {sum(len(step.mount) for step in plan.steps)} antennas.",
     ]
-    if len(plan.new_scan.levels) > 1:
+    if grid.two_cuts:
+        notes.insert(
+            1,
+            f"Two cuts: {grid.step_axis} makes one quarter turn for each pair, and stays there if its "
+            "antenna stays mounted.",
+        )
+    if len(plan.new_scan.stages) > 1:
         ends = "; ".join(
-            f"{level.points:,} points in {_time(level.range_time_s)}" for level in plan.new_scan.levels
+            f"{stage.points:,} points in {_time(stage.range_time_s)}" for stage in plan.new_scan.stages
         )
         notes.append(f"--target ends each pair at the first of these that is good enough: {ends}.")
     return "\n".join([table, "", *map(paragraph, notes)])

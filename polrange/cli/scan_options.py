@@ -35,6 +35,16 @@ def scan_options(command: _Command) -> _Command:
             "--single-scan", is_flag=True, help="Turn only the scan axis: quick, but far less accurate."
         ),
         click.option(
+            "--two-cuts",
+            is_flag=True,
+            help="Two turns of the scan axis, with the other at 0 and 90 deg: the full method with one motor.",
+        ),
+        click.option(
+            "--through",
+            is_flag=True,
+            help="For gain: measure the cables joined. With --pair or --set, their scans follow.",
+        ),
+        click.option(
             "--continuous", is_flag=True, help="Read while the scan axis turns, about every degree."
         ),
         _angle("--target", "target_deg", most=None, help="Stop once the random uncertainty is below DEG."),

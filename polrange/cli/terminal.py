@@ -11,7 +11,7 @@ from polrange import windows
 from polrange.acquisition.hardware.retry import Retrier
 from polrange.errors import Interrupted
 from polrange.notices import Notice
-from polrange.presentation.text import printable
+from polrange.presentation.text import printable, warning_line
 
 
 def has_terminal() -> bool:
@@ -22,7 +22,7 @@ class Terminal:
     def __init__(self, prompts: bool, quiet: bool = False) -> None:
         """`quiet` leaves only warnings and the progress bar."""
         self.prompts = prompts
-        self.notices: list[Notice | str] = []
+        self.notices: list[Notice] = []
         self.retrier: Retrier | None = None
         self._quiet = quiet
         self._bar: Progress | None = None
@@ -35,9 +35,9 @@ class Terminal:
         if not self._quiet:
             _show(f"{printable(text)}\n")
 
-    def warn(self, notice: Notice | str) -> None:
+    def warn(self, notice: Notice) -> None:
         self.notices.append(notice)
-        _show(f"Warning: {printable(str(notice))}\n")
+        _show(f"{warning_line(notice)}\n")
 
     def ask(self, prompt: str) -> str:
         assert self.retrier

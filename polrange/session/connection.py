@@ -8,8 +8,6 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from polrange import windows
-from polrange.acquisition.campaign.jobs import is_simulated
-from polrange.acquisition.campaign.pairs import Pair
 from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import stopping_on_error
@@ -20,6 +18,8 @@ from polrange.acquisition.hardware.zero import ZeroCheck
 from polrange.acquisition.operator import Operator
 from polrange.config import Config
 from polrange.errors import PolrangeError
+from polrange.notices import Notice
+from polrange.session.stand_in import SimulatedHands, simulator_settings
 from polrange_drivers import registry
 from polrange_drivers.bench import RealClock, VirtualClock, Workbench
 from polrange_drivers.protocols import InstrumentError, Positioner, Receiver
@@ -69,7 +69,8 @@ class Connection:
         log = closers.enter_context(wire_log.open("a", encoding="utf-8")) if wire_log else None
         self._bench = Workbench(clock, log, operator.ask if operator.present else None, wire_record)
         closers.callback(self._close, self._bench)
-        self.simulated_range = SimulatedRange(config.simulator, config.axes, clock)
+        self.simulated_range = SimulatedRange(simulator_settings(config), config.axes, clock)
+        self.stand_in = SimulatedHands(config, self.simulated_range)
         if config.slide:
             add_slide(self.simulated_range, config.slide)
         self.zero_check = ZeroCheck(config.folder, self._bench.ask, self.retrier)
@@ -115,14 +116,14 @@ class Connection:
         positioner: Positioner = self._bench.open_driver(name, driver_class, settings)
         self._closers.callback(self._close, positioner)
         self._emergency_stops.append(positioner.stop)
-        if is_simulated(self._config):
+        if self._config.is_simulated:
             return FollowedPositioner(positioner, self.simulated_range, name)
         return positioner
 
     def receiver(self) -> Receiver:
         settings = self._config.receiver
         receiver: Receiver
-        if is_simulated(self._config):
+        if self._config.is_simulated:
             receiver = SimulatedReceiver(settings, self.simulated_range)
         else:
             driver_class = registry.driver_class("receivers", settings.driver)
@@ -131,10 +132,6 @@ class Connection:
         self._closers.callback(self._switch_off, receiver)
         self._emergency_stops.append(partial(receiver.set_rf, False))
         return receiver
-
-    def mount(self, pair: Pair, mountings: tuple[str, str], run_name: str) -> None:
-        if is_simulated(self._config):
-            self.simulated_range.mount(*pair, mountings, run_name)
 
     def _switch_off(self, receiver: Receiver) -> None:
         with self.retrier.shielded():
@@ -146,9 +143,8 @@ class Connection:
                     receiver.recover()
                     receiver.set_rf(False)
             except InstrumentError:
-                self._operator.warn(
-                    "RF may still be on: the receiver did not take the command to switch it off."
-                )
+                text = "RF may still be on: the receiver did not take the command to switch it off."
+                self._operator.warn(Notice("rf-may-be-on", "receiver", text))
 
     def _close(self, instrument: Positioner | Receiver | Workbench) -> None:
         # A link that has failed cannot be closed in good order, and the first error is the one to report.

@@ -1,21 +1,21 @@
 """A campaign's instruments as emulators, and the configuration with which to rehearse on them."""
 
-import json
-from collections.abc import Iterator, Mapping
-from itertools import cycle
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from polrange.acquisition.hardware.zero import RECORD_NAME
 from polrange.config import FILE_NAME, Config, load_config
 from polrange.errors import UsageError
+from polrange.session.stand_in import simulator_settings
 from polrange.textfile import read_text, read_toml
 from polrange_drivers import registry
 from polrange_drivers.bench import RealClock
 from polrange_drivers.settings import AxisSettings, ReceiverSettings, SlideSettings
 from polrange_drivers.simulator.instruments import add_slide
 from polrange_drivers.simulator.range import SimulatedRange
-from polrange_drivers.simulator.settings import REFERENCE_ANTENNAS, SimulatedAntenna, SimulatorSettings
+from polrange_drivers.simulator.settings import SimulatorSettings
 from polrange_drivers.simulator.wire.server import Server
 from polrange_drivers.simulator.wire.serving import has_emulator, serve
 
@@ -63,7 +63,7 @@ class Rehearsal:
         path.parent.mkdir(exist_ok=True)
         # These emulators are new, so where an earlier rehearsal left its axes says nothing about them.
         path.with_name(RECORD_NAME).unlink(missing_ok=True)
-        path.write_text(_HEADING + "".join(_toml(tables)), encoding="utf-8")
+        path.write_text(f"{_HEADING}\n{tomli_w.dumps(tables)}", encoding="utf-8")
         return path
 
     def _stand_in(self, section: str, settings: Any) -> Any:
@@ -86,44 +86,10 @@ class Rehearsal:
 
 def _range_settings(config: Config) -> SimulatorSettings:
     """With an antenna for every name, and stages as fast as the configuration expects."""
-    simulator = config.simulator
-    antennas = dict(simulator.antennas)
-    unknown = [name for name in config.antennas if name not in simulator.all_antennas]
-    for name, model in zip(unknown, cycle(REFERENCE_ANTENNAS.values())):
-        hint_deg = config.antennas[name].approximate_tilt_deg
-        right = {None: model.polar_angle_deg > 90, "right": True, "left": False}[
-            config.antennas[name].expected_sense
-        ]
-        antennas[name] = SimulatedAntenna(
-            polar_angle_deg=90 + abs(model.polar_angle_deg - 90) * (1 if right else -1),
-            longitude_deg=model.longitude_deg if hint_deg is None else 2 * hint_deg,
-        )
-    changes: dict[str, Any] = {"antennas": antennas}
+    simulator = simulator_settings(config)
+    changes: dict[str, Any] = {}
     if "speed_deg_s" not in simulator.model_fields_set:
         changes["speed_deg_s"] = max(axis.speed_deg_s for axis in config.axes.values())
     if config.slide and "slide_speed_mm_s" not in simulator.model_fields_set:
         changes["slide_speed_mm_s"] = config.slide.speed_deg_s
     return simulator.model_copy(update=changes)
-
-
-def _toml(table: Mapping[str, Any], *names: str) -> Iterator[str]:
-    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
-    if names and (len(inner) < len(table) or not table):
-        yield f"\n[{'.'.join(map(_toml_key, names))}]\n"
-    for key, value in table.items():
-        if key not in inner:
-            yield f"{_toml_key(key)} = {_toml_value(value)}\n"
-    for key, value in inner.items():
-        yield from _toml(value, *names, key)
-
-
-def _toml_key(key: str) -> str:
-    return key if key.isascii() and key.replace("_", "").isalnum() else _toml_value(key)
-
-
-def _toml_value(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml_value, value))}]"
-    if isinstance(value, float):
-        return repr(value)
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -41,6 +41,8 @@ class Scan:
     point_members: Mapping[str, Floats]
     sweep_fraction: Floats | None
     outcome: Outcome | None
+    resume_gain: Complexes | None = None
+    """What the latest resume multiplied its readings by. None if the scan ran through."""
 
     @property
     def transmit(self) -> str:
@@ -159,11 +161,13 @@ def load_scan(path: str | Path) -> Scan:
         transmit, receive = (_antenna(side, attributes) for side in ("transmit", "receive"))
         if transmit.name == receive.name:
             raise ValueError(f"it names antenna '{transmit.name}' at both ends")
+        resumes = int(np.isfinite(file["resume_time_s"][()]).sum()) if "resume_time_s" in file else 0
+        resume_gain = file["resume_gain"][resumes - 1] if resumes and "resume_gain" in file else None
         site = _record(Site, "", attributes)
     header = ScanHeader(transmit, receive, phi_deg, chi_deg, frequency_hz, site)
     rest = {name: attributes[name] for name in attributes.keys() - header.attributes().keys()}
     header = replace(header, run=RunRecord.from_attributes(rest))
-    return Scan(path, header, done.astype(bool), point_members, fraction, outcome)
+    return Scan(path, header, done.astype(bool), point_members, fraction, outcome, resume_gain)
 
 
 def is_hdf5(path: Path) -> bool:

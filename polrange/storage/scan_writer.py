@@ -6,7 +6,7 @@ contiguous datasets: no metadata changes, and no HDF5 lock keeps a reader out.
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -14,11 +14,11 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polrange.analysis.arrays import Complexes, Floats, Mask
+from polrange.analysis.arrays import Complexes, Floats, Indices, Mask
 from polrange.errors import PolrangeError
 from polrange.limits import check_scan_size
 from polrange.storage.scan_layout import Outcome, ScanHeader, allocate, lay_out
-from polrange.storage.whole_file import Draft
+from polrange.storage.whole_file import Draft, patiently
 
 CHECK_PLACES = 4
 _RESUMES = 16
@@ -31,7 +31,7 @@ _SYNC_S = 1.0
 
 def scan_bytes(points: int, frequencies: int) -> int:
     """A little more than an acquired file takes."""
-    return 8 * frequencies * (points + CHECK_PLACES + _RESUMES + 2) + 40 * points + 4 * _LOG_BYTES
+    return 8 * frequencies * (points + CHECK_PLACES + _RESUMES + 2) + 41 * points + 4 * _LOG_BYTES
 
 
 class ScanDraft:
@@ -79,6 +79,7 @@ def _lay_out_records(file: h5py.File, sweep_fraction: Floats | None) -> None:
     allocate(file, "check_voltage", ("check", "frequency_hz"), np.complex64, np.nan, "1")
     allocate(file, "resume_time_s", ("resume",), np.float64, np.nan, "s")
     allocate(file, "resume_gain", ("resume", "frequency_hz"), np.complex64, np.nan, "1")
+    allocate(file, "rereads", ("phi_deg", "chi_deg"), np.uint8, 0)
     if sweep_fraction is not None:
         allocate(file, "sweep_fraction", ("frequency_hz",), np.float64, 0, "1")[:] = sweep_fraction
     file.create_dataset("log", data=np.array(b"", dtype=f"S{_LOG_BYTES}"))
@@ -89,7 +90,9 @@ class ScanWriter:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._raw = path.open("r+b", buffering=0)
+        self.on_locked: Callable[[int], None] | None = None
+        """Called with the number of tries so far while another program locks the file. It should wait."""
+        self._raw = patiently(lambda: path.open("r+b", buffering=0))
         try:
             with h5py.File(self._raw, "r") as file:
                 self._places = {
@@ -105,6 +108,7 @@ class ScanWriter:
                 )
                 self.check_voltage: Complexes = file["check_voltage"][()]
                 self._resumes = int(np.isfinite(file["resume_time_s"][()]).sum())
+                self._rereads = file["rereads"][()] if "rereads" in file else None
                 self._log_length = len(file["log"][()])
         except KeyError as error:
             self._raw.close()
@@ -146,6 +150,14 @@ class ScanWriter:
         self._resumes += 1
         self._write("outcome", 0, Outcome.RUNNING_OR_KILLED)
 
+    def record_rereading(self, points: Indices, phi_deg: Floats, chi_deg: Floats) -> None:
+        """`points` has shape (points, 2). A file from the first release records them in its log alone."""
+        places = " ".join(f"({phi_deg[phi]:g}, {chi_deg[chi]:g})" for phi, chi in points[:20])
+        self.log("reread", f"{len(points)} bad reading(s) at (phi, chi) = {places}")
+        if self._rereads is not None:
+            self._rereads[*points.T] += 1
+            self._write("rereads", 0, self._rereads)
+
     def log(self, event: str, text: str) -> None:
         stamp = datetime.now(UTC).isoformat(timespec="seconds")
         line = f"{stamp} {event}: {' '.join(text.split())}".encode("ascii", "backslashreplace")
@@ -169,9 +181,18 @@ class ScanWriter:
         self._write_bytes(offset + element * dtype.itemsize, np.asarray(values, dtype).tobytes())
 
     def _write_bytes(self, offset: int, data: bytes) -> None:
-        self._raw.seek(offset)
+        tries = 0
         while data:
-            data = data[self._raw.write(data) :]
+            try:
+                self._raw.seek(offset)
+                written = self._raw.write(data)
+                offset, data = offset + written, data[written:]
+            except PermissionError:
+                # On Windows, the lock that HDF5 takes for a reader keeps every writer out.
+                if not self.on_locked:
+                    raise
+                self.on_locked(tries)
+                tries += 1
 
     def _sync(self) -> None:
         os.fsync(self._raw.fileno())

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import tomli_w
 
 from polrange import reduce
-from polrange.session.emulation import _toml
 from scripts.synthetic import FAULTLESS
 
 PAIR = ("acquire", "--pair", "1,2", "--yes")
@@ -26,7 +26,7 @@ def configure(**tables):
     for name, table in tables.items():
         whole[name] = whole.get(name, {}) | table
     whole.setdefault("sweep", {"frequencies_hz": [13e9]})
-    Path("polrange.toml").write_text("".join(_toml(whole)), encoding="utf-8")
+    Path("polrange.toml").write_text(tomli_w.dumps(whole), encoding="utf-8")
 
 
 def faultless(**settings):

@@ -1,5 +1,6 @@
 """The `simulator` drivers: the simulated range in the same process, with no wire."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -101,6 +102,15 @@ class SimulatedReceiver:
             settings={"averages": self._averages},
         )
         return self._sweep
+
+    def set_parameter(self, parameter: str | None) -> Sweep:
+        """The range itself is told which port is in use."""
+        settings = {"averages": self._averages, **({"parameter": parameter} if parameter else {})}
+        return replace(self._sweep, settings=settings)
+
+    def lower_power(self, by_db: float) -> float:
+        self._range.power_change_db = -by_db
+        return by_db
 
     def read(self) -> Reading:
         sweep, clock = self._sweep, self._range.clock

@@ -2,7 +2,7 @@
 
 import json
 
-from polrange.acquisition.campaign.jobs import Request, is_simulated
+from polrange.acquisition.campaign.jobs import Request
 from polrange.acquisition.hardware.equipment import Equipment
 from polrange.analysis.frequencies import describe_frequencies, same_frequencies
 from polrange.config import Config
@@ -12,7 +12,7 @@ from polrange.storage.scan_file import Scan
 
 
 def new_run_record(config: Config, equipment: Equipment, request: Request) -> RunRecord:
-    simulated = is_simulated(config)
+    simulated = config.is_simulated
     return RunRecord(
         configuration=json.loads(config.model_dump_json(exclude=None if simulated else {"simulator"})),
         instruments=_instruments(config, equipment),
@@ -31,18 +31,9 @@ def check_same_instruments(scan: Scan, config: Config, equipment: Equipment) -> 
         differences.append(f"the sweep was {was} and is now {is_now}")
     stored = scan.header.run.instruments or {}
     for name, now in _instruments(config, equipment).items():
-        then = stored.get(name, InstrumentRecord("unknown", "unknown"))
-        # A later release of a driver may report more settings, or add to the identity.
-        values = {
-            key: (then.settings[key], now.settings[key]) for key in then.settings if key in now.settings
-        }
-        values["driver"] = then.driver, now.driver
-        if not now.identity.startswith(then.identity):
-            values["identity"] = then.identity, now.identity
+        changes = stored.get(name, InstrumentRecord("unknown", "unknown")).changes_to(now)
         differences += [
-            f"the {key} of [{name}] was {old} and is now {new}"
-            for key, (old, new) in values.items()
-            if old != new
+            f"the {key} of [{name}] was {old} and is now {new}" for key, (old, new) in changes.items()
         ]
     if differences:
         raise UsageError(

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 
+import numpy as np
+from pydantic import ValidationError
+
+from polrange.acquisition.campaign.folder import Folder
 from polrange.acquisition.campaign.pairs import Pair, order_pairs, wanted_pairs
 from polrange.acquisition.scan.grid import ScanOptions
+from polrange.analysis.frequencies import describe_frequencies, same_frequencies
 from polrange.analysis.network.graph import spanning_trees
-from polrange.config import Config
+from polrange.config import Config, SweepConfig
 from polrange.errors import PolrangeError, UsageError
-from polrange.storage.names import scan_file_name
+from polrange.notices import Notice
+from polrange.storage.names import ScanIdentity
 from polrange.storage.run_record import RequestRecord
-from polrange.storage.scan_file import Scan, load_scan
+from polrange.storage.scan_file import Scan
 
 
 @dataclass(frozen=True)
@@ -46,28 +52,28 @@ class Request:
 class Job:
     pair: Pair
     path: Path
+    distance_m: float | None = None
+    """The entry of `distances_m` that it is for."""
     unfinished: Scan | None = None
 
 
 @dataclass(frozen=True)
 class JobList:
     request: Request
+    folder: Folder
     finished: list[Scan]
+    outdated: list[Notice]
+    """What differs, for each finished scan that the configuration no longer describes."""
     jobs: list[Job]
-    acquired: list[Scan]
-    """All that `acquire` has made in the folder, oldest first."""
+    mounted: Scan | None
+    """The scan whose antennas are on the axes, if that is known."""
     named_pair: Pair | None
     """The one pair that was asked for, which the operator is then taken to have mounted."""
     resuming: bool
-    warnings: list[str]
-
-    @property
-    def latest(self) -> Scan | None:
-        """The scan that was last worked on, whose antennas are the likeliest to be mounted."""
-        return self.acquired[-1] if self.acquired else None
+    notices: list[Notice]
 
     def check_not_mixed(self, simulated: bool) -> None:
-        for scan in self.acquired:
+        for scan in self.folder.acquired:
             if scan.simulated != simulated:
                 kinds = ("real", "simulated") if simulated else ("simulated", "real")
                 raise UsageError(
@@ -77,68 +83,115 @@ class JobList:
 
 
 def list_jobs(
-    config: Config, folder: Path, request: Request, resume: bool = False, repeat: bool = False
+    config: Config, path: Path, request: Request, resume: bool = False, repeat: bool = False
 ) -> JobList:
     """Unfinished scans come first among the jobs; whether they may be continued is for the caller to say."""
-    scans, unreadable = _scans_in(folder)
-    acquired = [scan for scan in scans if Request.of(scan)]
-    named_pair = request.pair
+    folder = Folder.read(path)
+    scans, mounted, named_pair = folder.scans, folder.mounted(), request.pair
     if resume:
-        request = _with_stored(request, acquired)
+        known = [scan for scan in folder.acquired if Request.of(scan)]
+        request = _with_stored(request, sorted(known, key=lambda scan: scan is mounted))
     named_pair = named_pair or request.pair
     wanted = wanted_pairs(config.antennas, named_pair, request.antennas)
+    distances_m: list[float | None] = [*sorted(config.scan.distances_m or ())] or [None]
     if repeat:
-        free = (n for n in count(1) if not any(_scans_for(ways, scans, n) for ways in wanted))
-        request = replace(request, repetition=next(free))
+        taken = (
+            any(_scans_for(ways, at_m, n, scans) for ways in wanted for at_m in distances_m) for n in count(1)
+        )
+        request = replace(request, repetition=next(n for n, is_taken in enumerate(taken, 1) if not is_taken))
 
-    finished, jobs, owed = [], [], []
-    for ways in wanted:
-        found = _scans_for(ways, scans, request.repetition)
+    finished, outdated, jobs = [], [], []
+    missing: dict[frozenset[str], list[float | None]] = {}
+    for ways, distance_m in ((ways, at_m) for ways in wanted for at_m in distances_m):
+        found = _scans_for(ways, distance_m, request.repetition, scans)
         if unfinished := [scan for scan in found if not scan.finished]:
-            jobs.append(Job(_pair(unfinished[-1]), unfinished[-1].path, unfinished[-1]))
+            jobs.append(Job(_pair(unfinished[-1]), unfinished[-1].path, distance_m, unfinished[-1]))
+        elif current := [scan for scan in found if not _difference(scan, config)]:
+            finished.append(current[-1])
         elif found:
-            finished.append(found[-1])
+            text = f"{found[-1].path.name} does not count as measured: {_difference(found[-1], config)}."
+            outdated.append(Notice("outdated-scan", str(found[-1].path), text))
         else:
-            owed.append(ways)
-    jobs.sort(key=lambda job: job.path.stat().st_mtime_ns, reverse=True)
-    latest = acquired[-1] if acquired else None
-    mounted = jobs[-1].pair if jobs else _pair(latest) if latest else None
-    for pair in order_pairs(config.antennas, owed, mounted):
-        path = folder / _file_name(pair, request.repetition)
-        if path.exists():
-            reason = unreadable.get(path, f"{path} holds another pair.")
+            missing.setdefault(frozenset(ways[0]), []).append(distance_m)
+    jobs.sort(
+        key=lambda job: (job.unfinished is mounted, [scan.path for scan in scans].index(job.path)),
+        reverse=True,
+    )
+    last = jobs[-1].unfinished if jobs else mounted
+    order = order_pairs(
+        config.antennas, [ways for ways in wanted if frozenset(ways[0]) in missing], last and _pair(last)
+    )
+    for identity in _in_order(
+        config, order, missing, last and last.header.run.planned_distance_m, request.repetition
+    ):
+        if (file := path / identity.file_name).exists():
+            reason = folder.unreadable.get(file, f"{file} holds another pair.")
             raise PolrangeError(f"{reason} It is kept; move it out of the folder to measure this pair.")
-        jobs.append(Job(pair, path))
+        jobs.append(Job(identity.pair, file, identity.distance_m))
 
-    warnings = [
-        f"{scan.path.name} is unfinished, and is not part of this run."
+    notices = [
+        Notice("unfinished", str(scan.path), f"{scan.path.name} is unfinished, and is not part of this run.")
         for scan in scans
         if not scan.finished and scan.path not in [job.path for job in jobs]
     ]
     if not named_pair:
-        warnings += _solve_warnings(config, scans, jobs)
+        notices += _solve_notices(config, scans, jobs)
     elif not any(antenna.approximate_tilt_deg is not None for antenna in config.antennas.values()):
-        warnings.append(_no_hint(named_pair))
-    if simulated := [scan.path.name for scan in finished if scan.simulated and not is_simulated(config)]:
-        warnings.append(
-            f"Simulated, and counted as measured: {', '.join(simulated)}. For real work, use a new folder."
+        notices.append(_no_hint(named_pair))
+    if simulated := ", ".join(
+        scan.path.name for scan in finished if scan.simulated and not config.is_simulated
+    ):
+        text = f"Simulated, and counted as measured: {simulated}. For real work, use a new folder."
+        notices.append(Notice("simulated-and-real", simulated, text))
+    return JobList(request, folder, finished, outdated, jobs, mounted, named_pair, resume, notices)
+
+
+def _in_order(
+    config: Config,
+    pairs: list[Pair],
+    missing: dict[frozenset[str], list[float | None]],
+    at_m: float | None,
+    repetition: int,
+) -> Iterator[ScanIdentity]:
+    """All separations before the next remount, from the nearer end; and at each of them, all ports."""
+
+    def bodies(pair: Pair) -> list[str]:
+        return [config.antennas[name].body or name for name in pair]
+
+    for _, group in groupby(pairs, bodies):
+        ports = list(group)
+        distances_m = sorted(
+            {one for pair in ports for one in missing[frozenset(pair)]}, key=lambda one: one or 0
         )
-    return JobList(request, finished, jobs, acquired, named_pair, resume, warnings)
+        if at_m and abs((distances_m[-1] or 0) - at_m) < abs((distances_m[0] or 0) - at_m):
+            distances_m.reverse()
+        for at_m in distances_m:
+            yield from (
+                ScanIdentity(*pair, at_m, repetition) for pair in ports if at_m in missing[frozenset(pair)]
+            )
+            ports.reverse()
 
 
-def is_simulated(config: Config) -> bool:
-    return config.receiver.driver == "simulator"
-
-
-def _scans_in(folder: Path) -> tuple[list[Scan], dict[Path, str]]:
-    """The scans, oldest first, and what is wrong with any other .h5 file."""
-    scans, unreadable = [], {}
-    for path in sorted(folder.glob("*.h5"), key=lambda path: (path.stat().st_mtime_ns, path)):
-        try:
-            scans.append(load_scan(path))
-        except (PolrangeError, OSError) as error:
-            unreadable[path] = str(error)
-    return scans, unreadable
+def _difference(scan: Scan, config: Config) -> str:
+    """What has changed since this scan was taken, of the things that make it unfit for the others."""
+    recorded, now_hz = scan.header.run.configuration or {}, config.sweep.values_hz
+    try:
+        # A receiver may have rounded the frequencies that it was asked for.
+        asked_hz = SweepConfig.model_validate(recorded.get("sweep")).values_hz
+    except ValidationError:
+        asked_hz = np.sort(scan.frequency_hz)
+    if not same_frequencies(asked_hz, now_hz):
+        was, is_now = describe_frequencies(asked_hz), describe_frequencies(now_hz)
+        return f"the sweep was {was} and is now {is_now}{', with other steps' * (was == is_now)}"
+    for name, axis in config.axes.items():
+        then = (scan.header.run.instruments or {}).get(name)
+        if (
+            then
+            and then.driver == axis.driver
+            and then.settings.get("direction", axis.direction) != axis.direction
+        ):
+            return f"the direction of [{name}] was {then.settings['direction']} and is now {axis.direction}"
+    return ""
 
 
 def _with_stored(given: Request, acquired: list[Scan]) -> Request:
@@ -165,23 +218,27 @@ def _covers(scan: Scan, names: set[str]) -> bool:
     return stored is not None and names <= set(stored.pair or stored.antennas or names)
 
 
-def _scans_for(ways: list[Pair], scans: list[Scan], repetition: int) -> list[Scan]:
+def _scans_for(ways: list[Pair], distance_m: float | None, repetition: int, scans: list[Scan]) -> list[Scan]:
     """Any scan of the pair will do for the first round; a repetition has a file name of its own."""
-    names = [_file_name(way, repetition) for way in ways]
-    return [scan for scan in scans if _pair(scan) in ways and (repetition == 1 or scan.path.name in names)]
+    stems = [Path(ScanIdentity(*way, distance_m, repetition).file_name).stem for way in ways]
 
+    def is_there(scan: Scan) -> bool:
+        at_m = scan.header.run.planned_distance_m or scan.header.site.distance_m
+        return distance_m is None or abs((at_m or 0) - distance_m) < 5e-5
 
-def _file_name(pair: Pair, repetition: int) -> str:
-    name = scan_file_name(*pair)
-    return name if repetition == 1 else f"{name.removesuffix('.h5')}.{repetition}.h5"
+    return [
+        scan
+        for scan in scans
+        if _pair(scan) in ways and is_there(scan) and (repetition == 1 or scan.path.stem in stems)
+    ]
 
 
 def _pair(scan: Scan) -> Pair:
     return scan.header.transmit.name, scan.header.receive.name
 
 
-def _solve_warnings(config: Config, scans: list[Scan], jobs: list[Job]) -> Iterator[str]:
-    """What the solve will lack, while there is still time to mend it."""
+def _solve_notices(config: Config, scans: list[Scan], jobs: list[Job]) -> Iterator[Notice]:
+    """What the solve will lack, while there is still time to fix it."""
     pairs = [job.pair for job in jobs] + [_pair(scan) for scan in scans]
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     edges = [(names.index(one), names.index(other)) for one, other in pairs]
@@ -194,16 +251,20 @@ def _solve_warnings(config: Config, scans: list[Scan], jobs: list[Job]) -> Itera
         if coming.isdisjoint(group):
             continue
         if tree.closing is None:
-            yield (
+            yield Notice(
+                "unsolved",
+                ",".join(group),
                 f"No three of the antennas {', '.join(group)} can all face each other, so the solve will "
-                "need one of them as a standard (--known). Check each one's role and body."
+                "need one of them as a standard (--known). Check each one's role and body.",
             )
         elif hinted.isdisjoint(group):
             yield _no_hint(group)
 
 
-def _no_hint(names: list[str] | Pair) -> str:
-    return (
+def _no_hint(names: list[str] | Pair) -> Notice:
+    return Notice(
+        "no-tilt",
+        ",".join(names),
         f"None of the antennas {', '.join(names)} has a tilt hint, or is paired with one that has. Give one "
-        "an approximate_tilt_deg now, or the solve will need --tilt NAME=DEG."
+        "an approximate_tilt_deg now, or the solve will need --tilt NAME=DEG.",
     )

@@ -67,6 +67,20 @@ def instructions(antennas: Antennas, before: Pair | None, pair: Pair) -> str:
     )
 
 
+def make_safe(equipment: Equipment, operator: Operator, staying: str | None = None) -> None:
+    """Before anybody goes onto the range: RF off, and the axes at zero."""
+    rf_is_off = equipment.set_rf(False)
+    equipment.go_home(but=staying)
+    if operator.prompts:
+        axes = (
+            f"{staying} stays where it is, the other axis is at zero" if staying else "The axes are at zero"
+        )
+        operator.tell(
+            f"{axes}, and "
+            + ("RF is off." if rf_is_off else "RF is STILL ON: this receiver cannot switch it.")
+        )
+
+
 def remount(
     equipment: Equipment,
     operator: Operator,
@@ -74,25 +88,36 @@ def remount(
     before: Mounted | None,
     pair: Pair,
     label: str,
+    may_stay: str | None = None,
 ) -> Mounted:
-    """Bring the axes to zero, and have the pair mounted and levelled. `label` names any new mounting."""
+    """Bring the axes to zero, and have the pair mounted and levelled. `label` names any new mounting.
+
+    An antenna whose mounting has a name is known to be level. If that is so on the axis `may_stay`, that axis
+    stays where it is. If it is so on both, nothing is levelled, so that two ports share their mountings.
+    """
     pair_before = before.pair if before else None
+    actions = {axis: action for axis, _, action in changes(antennas, pair_before, pair)}
     ends = {
         axis: before.ends[axis] if before and action != "mount" else Mounting(None)
-        for axis, _, action in changes(antennas, pair_before, pair)
+        for axis, action in actions.items()
     }
+    is_level = all(end.name for end in ends.values())
+    if is_level and "connect" not in actions.values():
+        return Mounted(pair, ends)
+    staying = may_stay if may_stay and ends[may_stay].name else None
     Mounted(pair, ends).apply(equipment)
-    rf_is_off = equipment.set_rf(False)
-    equipment.go_home()
+    make_safe(equipment, operator, staying)
     if operator.prompts:
-        operator.tell(
-            "The axes are at zero, and "
-            + ("RF is off." if rf_is_off else "RF is STILL ON: this receiver cannot switch it.")
-        )
         operator.tell(instructions(antennas, pair_before, pair))
         operator.ask("Press Enter when that is done and everyone is clear of the axes: ")
+        if equipment.slide:
+            equipment.slide.come_to_rest()
         for name, antenna in zip(_ENDS, pair, strict=True):
             axis = equipment.axes[name]
+            if name == staying or is_level:
+                # Nobody should have touched it. A jump is a fault.
+                axis.resting_position_deg()
+                continue
             # Mounting may have pushed the axis.
             axis.come_to_rest()
             axis.go_home()

@@ -57,6 +57,14 @@ def _obstacle(antennas: Antennas, pair: Pair) -> str | None:
     for name, barred in ((transmit, "receive"), (receive, "transmit")):
         if antennas[name].role == barred:
             return f"'{name}' has the role '{barred}'"
+    if antennas[transmit].parameter and antennas[receive].parameter:
+        return "each has a `parameter` of its own, and the receiver measures one"
+    for name, axis in zip(pair, ("phi", "chi"), strict=True):
+        if antennas[name].parameter_axis not in (None, axis):
+            return (
+                f"'{name}' has its own cable on the other axis. A port with a `parameter` receives, unless "
+                "its role is 'transmit'"
+            )
     return None
 
 
@@ -100,7 +108,16 @@ def order_pairs(antennas: Antennas, wanted: Sequence[Sequence[Pair]], mounted: P
 
 
 def changes(antennas: Antennas, mounted: Pair | None, pair: Pair) -> Iterable[tuple[str, str, str]]:
-    """(axis, antenna, what to do: "mount", "connect" or "keep") for each end."""
+    """(axis, antenna, what to do: "mount", "connect" or "keep") for each end.
+
+    Ports that each have their own cable and `parameter` need nothing done.
+    """
     for axis, before, name in zip(("phi", "chi"), mounted or (None, None), pair, strict=True):
         stays = before is not None and same_body(antennas, before, name)
-        yield axis, name, "keep" if before == name else "connect" if stays else "mount"
+        switched = stays and all(one in antennas and antennas[one].parameter for one in (str(before), name))
+        yield axis, name, "keep" if before == name or switched else "connect" if stays else "mount"
+
+
+def parameter_of(antennas: Antennas, pair: Pair) -> str | None:
+    """What the receiver must measure for this pair, if not the configured `parameter`."""
+    return antennas[pair[0]].parameter or antennas[pair[1]].parameter

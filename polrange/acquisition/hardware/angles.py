@@ -38,21 +38,30 @@ class AxisAngles:
 
     @property
     def home_deg(self) -> float:
-        return self.reading_deg(0)
+        return self.position_deg(0)
 
-    def roll_deg(self, reading_deg: float) -> float:
-        return self.sign * (reading_deg - self.zero_deg)
+    def roll_deg(self, position_deg: float) -> float:
+        return self.sign * (position_deg - self.zero_deg)
 
-    def reading_deg(self, roll_deg: float) -> float:
+    def position_deg(self, roll_deg: float) -> float:
         """The reading for this roll, moved by whole turns only if the limits call for it."""
         wanted_deg = self.zero_deg + self.sign * roll_deg
         turns = _nearest_fit(0, self.lowest_deg - wanted_deg, self.highest_deg - wanted_deg, 360)
         if turns is None:
             raise UsageError(
                 f"{self.name} cannot reach a roll of {roll_deg:g} deg (reading {wanted_deg:g}) within "
-                f"{self._limits}. Check zero_deg and limits_deg under [{self.name}]."
+                f"{self.limits}. Check zero_deg and limits_deg under [{self.name}]."
             )
         return min(max(wanted_deg + 360 * turns, self.lowest_deg), self.highest_deg)
+
+    def steps_within_limits(self, count: int) -> range:
+        """The whole numbers i for which a roll of 360 i / count, taken from home, lies within the limits."""
+        low_deg, high_deg = sorted(
+            self.sign * (limit - self.home_deg) for limit in (self.lowest_deg, self.highest_deg)
+        )
+        return range(
+            math.ceil(low_deg * count / 360 - _ROUNDING), math.floor(high_deg * count / 360 + _ROUNDING) + 1
+        )
 
     def turn(self, count: int, margin_deg: float = 0.0) -> tuple[Floats, Indices]:
         """Ascending readings for the rolls 360 i / count, near home, and the i of each.
@@ -66,16 +75,16 @@ class AxisAngles:
             first = _nearest_fit(home, low_deg - self.zero_deg, high_deg - self.zero_deg, step_deg)
             if first is not None:
                 steps = first + np.arange(count)
-                readings_deg = np.clip(self.zero_deg + steps * step_deg, self.lowest_deg, self.highest_deg)
-                return readings_deg, self.sign * steps % count
+                positions_deg = np.clip(self.zero_deg + steps * step_deg, self.lowest_deg, self.highest_deg)
+                return positions_deg, self.sign * steps % count
         raise UsageError(
-            f"A turn of {self.name} in steps of {step_deg:g} deg does not fit within {self._limits}. It "
+            f"A turn of {self.name} in steps of {step_deg:g} deg does not fit within {self.limits}. It "
             f"needs {360 - step_deg:g} deg of travel, and up to a step more to line up with zero_deg. Widen "
             "the limits if the cables allow it."
         )
 
     @property
-    def _limits(self) -> str:
+    def limits(self) -> str:
         low_deg, high_deg = self.settings.limits_deg
         backlash_deg = self.settings.backlash_deg
         return f"limits_deg = [{low_deg:g}, {high_deg:g}]" + (

@@ -10,9 +10,10 @@ from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.retry import Retrier
 from polrange.acquisition.hardware.supervisor import Supervisor
 from polrange.analysis.arrays import Floats
+from polrange.errors import UsageError
 from polrange.notices import Notice
 from polrange.storage.run_record import EMULATED
-from polrange_drivers.protocols import LinkError, Reading, Receiver, Sweep
+from polrange_drivers.protocols import LinkError, LowersPower, Reading, Receiver, Sweep, SwitchesParameter
 
 
 class Equipment:
@@ -25,6 +26,26 @@ class Equipment:
         self.clock = retrier.clock
         configure = partial(receiver.configure, frequencies_hz.astype(np.float64))
         self.sweep: Sweep = retrier.attempt(configure, receiver.recover)
+        self.slide = next((axis.slide for axis in axes.values()), None)
+        self._parameter: str | None = None
+
+    def set_parameter(self, parameter: str | None) -> None:
+        """Measure this in place of the configured parameter; None goes back to that."""
+        if parameter == self._parameter:
+            return
+        if not isinstance(receiver := self.receiver, SwitchesParameter):
+            raise UsageError(
+                "This receiver cannot change what it measures. Remove `parameter` from the antennas, and "
+                "you will be asked to move the cable instead."
+            )
+        self.sweep = self.retrier.attempt(partial(receiver.set_parameter, parameter), receiver.recover)
+        self._parameter = parameter
+
+    def lower_power(self, by_db: float) -> float:
+        """Returns how far below the scan's power the source now is: 0 if the receiver has no such setting."""
+        if not isinstance(receiver := self.receiver, LowersPower):
+            return 0.0
+        return self.retrier.attempt(partial(receiver.lower_power, by_db), receiver.recover)
 
     @property
     def is_emulated(self) -> bool:
@@ -46,9 +67,10 @@ class Equipment:
     def set_rf(self, on: bool) -> bool:
         return self.retrier.attempt(partial(self.receiver.set_rf, on), self.receiver.recover)
 
-    def go_home(self) -> None:
-        for axis in self.axes.values():
-            axis.go_home()
+    def go_home(self, but: str | None = None) -> None:
+        for name, axis in self.axes.items():
+            if name != but:
+                axis.go_home()
 
     def rolls_deg(self) -> tuple[float, float]:
         """(phi, chi), read back from axes that should be standing still."""

@@ -35,8 +35,8 @@ def read_check_points(
     repeats = repeats_at_a_check_point(equipment.sweep.duration_s)
     rolls_deg, means, variances, cycles_s = [], [], [], []
     for place in places:
-        for name, reading_deg in place.items():
-            equipment.axes[name].move_to(reading_deg)
+        for name, position_deg in place.items():
+            equipment.axes[name].move_to(position_deg)
         voltages = []
         for _ in range(repeats):
             started_s = equipment.clock.now_s()

@@ -6,7 +6,8 @@ import numpy as np
 
 from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.scan.angle_history import AngleHistory
-from polrange.acquisition.scan.grid import Pass, run_ups_deg
+from polrange.acquisition.scan.grid import run_ups_deg
+from polrange.acquisition.scan.order import Pass
 from polrange.acquisition.scan.recorder import Recorder
 from polrange.acquisition.scan.stepped import step_through
 from polrange_drivers.protocols import InstrumentError, Reading
@@ -29,7 +30,7 @@ def turn_through(equipment: Equipment, whole: Pass, recorder: Recorder, speed_de
     least_deg, _ = run_ups_deg(speed_deg_s, equipment.sweep.duration_s)
     short_runs, outages = 0, equipment.retrier.outages
     while equipment.retrier.outages == outages and (left := recorder.missing(whole)).columns.size:
-        room_deg = np.minimum(left.readings_deg - angles.lowest_deg, angles.highest_deg - left.readings_deg)
+        room_deg = np.minimum(left.positions_deg - angles.lowest_deg, angles.highest_deg - left.positions_deg)
         free = room_deg >= least_deg - 1e-9
         recorded = 0
         if free[0]:
@@ -58,10 +59,10 @@ class _Run:
         self._recorded = 0
 
         run_up_deg = run_ups_deg(speed_deg_s, equipment.sweep.duration_s)[1] + 2 * axis.poll_s * speed_deg_s
-        ends_deg = points.readings_deg[[0, -1]] + points.direction * run_up_deg * np.array([-1, 1])
+        ends_deg = points.positions_deg[[0, -1]] + points.direction * run_up_deg * np.array([-1, 1])
         start_deg, end_deg = np.clip(ends_deg, axis.angles.lowest_deg, axis.angles.highest_deg).tolist()
         self._outages = equipment.retrier.outages
-        self._step_axis.move_to(points.row_reading_deg)
+        self._step_axis.move_to(points.row_position_deg)
         axis.move_to(start_deg)
         self._row_roll_deg = self._step_axis.angles.roll_deg(self._step_axis.resting_position_deg())
         self._history = AngleHistory(start_deg, end_deg, speed_deg_s, axis.settings.tolerance_deg)
@@ -72,7 +73,7 @@ class _Run:
     def take(self) -> int:
         """Returns the number of points recorded."""
         points, retrier = self._points, self._equipment.retrier
-        whole = all(map(self._read_at, points.columns.tolist(), points.readings_deg.tolist()))
+        whole = all(map(self._read_at, points.columns.tolist(), points.positions_deg.tolist()))
         while self._waiting and self._undisturbed and not self._history.ended:
             retrier.wait(_POLL_S)
             self._poll()
@@ -85,7 +86,7 @@ class _Run:
 
     @property
     def _undisturbed(self) -> bool:
-        """A retry leaves a gap in the track, and may have cost the command to move."""
+        """A retry leaves a gap in the angle history, and may have cost the command to move."""
         retrier = self._equipment.retrier
         return (retrier.retries, retrier.outages) == (self._retries, self._outages)
 
@@ -95,7 +96,7 @@ class _Run:
             due_s = history.due_s(position_deg)
             if due_s is not None:
                 wait_s = due_s - equipment.sweep.duration_s / 2 - equipment.clock.now_s()
-                step_s = 360 / self._recorder.grid.columns / abs(history.velocity_deg_s)
+                step_s = 360 / self._recorder.grid.columns.per_turn / abs(history.velocity_deg_s)
                 if -wait_s > max(_LATE_STEPS * step_s, _LATE_S):
                     break
                 if wait_s <= 2 * _POLL_S:

@@ -6,23 +6,44 @@ import numpy as np
 
 from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.scan.check_points import CheckPoints, harmonics, power
+from polrange.acquisition.scan.grid import Grid
+from polrange.analysis.arrays import Floats
 from polrange.errors import PolrangeError
 
 _SIDE_DEG = 30.0
 _LEAST_SNR = 4.0
-# Over the square a sound signal varies by at least 0.007 of its power, wherever its peak lies.
+# Over the square a good signal varies by at least 0.007 of its power, wherever its peak lies.
 _LEAST_VARIATION = 0.001
 
 
-def check_places(angles_by_axis: Mapping[str, AxisAngles], scan_axis: str) -> list[dict[str, float]]:
-    """The corners of a square from home, or four places along the scan axis if the other has no room."""
+def check_places(
+    angles_by_axis: Mapping[str, AxisAngles], grid: Grid, still_roll_deg: float | None
+) -> list[dict[str, float]]:
+    """The corners of a square from home, or four places along the scan axis.
+
+    With `still_roll_deg` the other axis stays at that roll, as two cuts need. It also stays if it has no
+    room.
+    """
     home = {name: angles.home_deg for name, angles in angles_by_axis.items()}
     phi, chi = (_side_deg(angles_by_axis[name], 1) for name in ("phi", "chi"))
-    if phi and chi:
+    if phi and chi and still_roll_deg is None:
         corners = [(0, 0), (0, chi), (phi, chi), (phi, 0)]
         return [{"phi": home["phi"] + along, "chi": home["chi"] + across} for along, across in corners]
-    side_deg = _side_deg(angles_by_axis[scan_axis], 3)
-    return [home | {scan_axis: home[scan_axis] + count * side_deg} for count in range(4)]
+    scan, still_deg = (
+        angles_by_axis[grid.scan_axis],
+        angles_by_axis[grid.step_axis].position_deg(still_roll_deg or 0),
+    )
+    side_deg = _side_deg(scan, 3)
+    # With the zero in the middle of a short travel, start from its end.
+    start_deg = scan.home_deg if side_deg else scan.lowest_deg
+    along_deg = np.minimum(start_deg + np.arange(4) * (side_deg or _SIDE_DEG), scan.highest_deg)
+    return [{grid.step_axis: still_deg, grid.scan_axis: at_deg} for at_deg in along_deg.tolist()]
+
+
+def checked_roll_deg(check_rolls_deg: Floats, grid: Grid) -> float | None:
+    """The `still_roll_deg` that gave a file's check points, which have the shape (places, 2)."""
+    rolls_deg = check_rolls_deg[:, int(grid.step_axis == "chi")]
+    return None if np.ptp(rolls_deg) > _SIDE_DEG / 2 else 90.0 * round(rolls_deg[0] / 90)
 
 
 def _side_deg(angles: AxisAngles, sides: int) -> float:
@@ -53,7 +74,7 @@ def judge_check_points(check_points: CheckPoints) -> str:
         f", {10 * np.log10(signal / noise):.0f} dB above the noise" if noise > 1e-20 * signal else ""
     )
     if np.ptp(check_points.rolls_deg, axis=0).min() < _SIDE_DEG / 2:
-        return f"{level}. One axis has no room to turn, so the directions could not be checked."
+        return f"{level}. One axis stood still, so the directions are not checked yet."
     _check_both_turn(check_points, doubt)
     if _turn_the_same_way(check_points, doubt):
         return f"{level}, and the axes turn the same way."

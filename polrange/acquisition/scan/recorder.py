@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from polrange.acquisition.scan.grid import Grid, Pass
+from polrange.acquisition.scan.grid import Grid
+from polrange.acquisition.scan.order import Pass
+from polrange.acquisition.scan.precheck import checked_roll_deg
 from polrange.analysis.arrays import Complexes
 from polrange.storage.scan_writer import ScanWriter
 from polrange_drivers.protocols import Reading
@@ -24,8 +26,10 @@ class Recorder:
         self._earlier_s = earlier_s
         self.gain = gain
         self.checked_outages = 0
-        """The guard's count when the range was last seen to match the file."""
+        """The retrier's count of outages when the range was last seen to match the file."""
         self.latest_s = earlier_s
+        self.first_roll_deg = checked_roll_deg(writer.check_rolls_deg, grid) or 0.0
+        """Where the stepped axis stood when the scan began."""
         self._members = point_members(grid)
         self._origin_s: float | None = None
 

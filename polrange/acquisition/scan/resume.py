@@ -9,10 +9,11 @@ from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.operator import Operator
 from polrange.acquisition.scan.check_points import CheckPoints, harmonics, power, read_check_points
 from polrange.acquisition.scan.grid import Grid
-from polrange.acquisition.scan.precheck import check_places
+from polrange.acquisition.scan.precheck import check_places, checked_roll_deg
 from polrange.acquisition.scan.recorder import Recorder
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.errors import PolrangeError
+from polrange.notices import Notice
 from polrange.storage.scan_file import Scan, load_scan
 from polrange.storage.scan_writer import ScanWriter
 
@@ -23,11 +24,11 @@ _HARMLESS_ROLL_DEG = 0.02
 # Saved points may have been read on the move, or reached from the other side.
 _RECENT_ALLOWANCE_DEG = 1.0
 _LARGEST_GAIN_CHANGE_DB = 15
-_START_AFRESH = "or move the file out of the folder and measure the pair afresh"
+_START_AGAIN = "or move the file out of the folder and measure the pair again"
 
 
 def measure_gain(
-    equipment: Equipment, scan: Scan, writer: ScanWriter, grid: Grid, warn: Callable[[str], None]
+    equipment: Equipment, scan: Scan, writer: ScanWriter, grid: Grid, warn: Callable[[Notice], None]
 ) -> Complexes:
     """The factor that brings new readings to the scale of the saved ones.
 
@@ -36,20 +37,21 @@ def measure_gain(
     """
     angles_by_axis = {name: axis.angles for name, axis in equipment.axes.items()}
     saved_rolls_deg, saved = writer.check_rolls_deg, writer.check_voltage
-    check_points = read_check_points(equipment, check_places(angles_by_axis, grid.scan_axis), grid.scan_axis)
+    places = check_places(angles_by_axis, grid, checked_roll_deg(saved_rolls_deg, grid))
+    check_points = read_check_points(equipment, places, grid.scan_axis)
     tolerance_deg = max(angles.settings.tolerance_deg for angles in angles_by_axis.values())
     gain, roll_deg = _compare(scan, saved_rolls_deg, saved, check_points, check_points.repeats, tolerance_deg)
     if abs(roll_deg) > _HARMLESS_ROLL_DEG:
-        warn(
+        text = (
             f"phi + chi is off by about {roll_deg:+.2f} deg since {scan.path.name} was interrupted. That is "
             "within tolerance_deg, so the scan goes on, but tilts may be off by half as much."
         )
-
-    return (
-        _gain_at_recent_points(equipment, scan, writer, grid, recent)
-        if (recent := _recent_points(scan))
-        else gain
-    )
+        warn(Notice("moved-since-interruption", str(scan.path), text))
+    if not (recent := _recent_points(scan)):
+        return gain
+    latest = _gain_at_recent_points(equipment, scan, writer, grid, recent)
+    # A reading on the move has a less certain angle, which would pass for a change of amplitude.
+    return latest * abs(gain / latest) if grid.continuous else latest
 
 
 def check_after_outage(equipment: Equipment, recorder: Recorder, operator: Operator) -> None:
@@ -57,7 +59,7 @@ def check_after_outage(equipment: Equipment, recorder: Recorder, operator: Opera
     writer, grid = recorder.writer, recorder.grid
     scan = load_scan(writer.path)
     operator.tell("Reading saved points again, in case an instrument has restarted.")
-    if recent := _recent_points(scan):
+    if not grid.continuous and (recent := _recent_points(scan)):
         gain = _gain_at_recent_points(equipment, scan, writer, grid, recent)
     else:
         gain = measure_gain(equipment, scan, writer, grid, operator.warn)
@@ -114,7 +116,7 @@ def _compare(
     if abs(change_db) > _LARGEST_GAIN_CHANGE_DB:
         raise PolrangeError(
             f"The signal has changed by {change_db:+.0f} dB since {scan.path.name} was interrupted. Check "
-            f"the source, the cables and that the same antennas are mounted, {_START_AFRESH}."
+            f"the source, the cables and that the same antennas are mounted, {_START_AGAIN}."
         )
     strength = (abs(expected) ** 2).sum(axis=0)
     change = (check_points.voltage * expected.conj()).sum(axis=0) / np.maximum(strength, 1e-300)
@@ -141,12 +143,12 @@ def _compare(
     if abs(roll_deg) > allowance_deg:
         raise PolrangeError(
             f"An antenna has moved or an axis has lost its zero since {scan.path.name} was interrupted: phi "
-            f"+ chi is off by about {roll_deg:+.2f} deg. Restore the mounting or zero_deg, {_START_AFRESH}."
+            f"+ chi is off by about {roll_deg:+.2f} deg. Restore the mounting or zero_deg, {_START_AGAIN}."
         )
     if misfit > 4 * noise.mean() + (0.002 + np.radians(allowance_deg)) ** 2 * power(check_points.voltage):
         raise PolrangeError(
             f"The readings no longer match those in {scan.path.name} by any gain. Check that the same "
-            f"antennas are mounted and that nothing has moved, {_START_AFRESH}."
+            f"antennas are mounted and that nothing has moved, {_START_AGAIN}."
         )
     # Where there is no signal, the ratio of two noises would only amplify one.
     has_signal = strength * abs(change) ** 2 > 10 * len(saved) * noise
@@ -181,7 +183,7 @@ def _place(scan: Scan, point: tuple[int, int], angles_by_axis: Mapping[str, Axis
     place = {}
     for name, planned_deg in (("phi", scan.header.phi_deg[point[0]]), ("chi", scan.header.chi_deg[point[1]])):
         turns = round((scan.point_members[f"{name}_read_deg"][point] - planned_deg) / 360)
-        place[name] = angles_by_axis[name].reading_deg(float(planned_deg) + 360 * turns)
+        place[name] = angles_by_axis[name].position_deg(float(planned_deg) + 360 * turns)
     return place
 
 

@@ -1,5 +1,7 @@
 """One scan from start to finish: the checks before it, its file, and its end whatever goes wrong."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,9 +15,9 @@ from polrange.acquisition.scan.grid import (
     ScanOptions,
     choose_grid,
     cycle_s,
-    order_passes,
     scan_speed_deg_s,
 )
+from polrange.acquisition.scan.order import order_passes
 from polrange.acquisition.scan.passes import scan_pair
 from polrange.acquisition.scan.precheck import check_places, judge_check_points
 from polrange.acquisition.scan.recorder import Recorder, point_members
@@ -23,10 +25,15 @@ from polrange.acquisition.scan.resume import describe_gain, measure_gain
 from polrange.analysis.inputs import Antenna, Site
 from polrange.config import Config
 from polrange.errors import Interrupted, UsageError
+from polrange.notices import Notice
 from polrange.storage.run_record import RunRecord
 from polrange.storage.scan_file import Scan, load_scan
 from polrange.storage.scan_layout import Outcome, ScanHeader
 from polrange.storage.scan_writer import ScanDraft, ScanWriter, scan_bytes
+
+# A standard uncertainty that an angle set by hand and by eye can meet.
+_HAND_SET_DEG = 0.5
+_LOCKED_PAUSE_S = 0.25
 
 
 class Scanner:
@@ -43,12 +50,12 @@ class Scanner:
 
     @property
     def new_scan_bytes(self) -> int:
-        return scan_bytes(self._grid.columns * self._grid.rows, self._equipment.sweep.frequencies_hz.size)
+        return scan_bytes(math.prod(self._grid.shape), self._equipment.sweep.frequencies_hz.size)
 
     @property
     def axis_that_may_stay(self) -> str | None:
         """The axis from whose present roll the next scan can start, so that it need not return to zero."""
-        return None
+        return self._grid.step_axis if self._grid.two_cuts and len(self._grid.rows) == 2 else None
 
     def check_before_moving(self, unfinished: Sequence[Scan]) -> None:
         """Raises UsageError if the axes cannot take the grid, or an unfinished scan has another grid."""
@@ -60,17 +67,33 @@ class Scanner:
 
     def new_header(self, transmit: Antenna, receive: Antenna, site: Site, run: RunRecord) -> ScanHeader:
         grid = self._grid
-        run = replace(run, scan_axis=grid.scan_axis, scan_mode=_mode(grid))
+        run = replace(
+            run,
+            scan_axis=grid.scan_axis,
+            scan_mode=_mode(grid),
+            two_cuts_first=grid.quarter_row is not None or None,
+        )
+        if (
+            self._equipment.axes[grid.step_axis].settings.driver == "manual"
+            and site.quarter_turn_uncertainty_deg is None
+        ):
+            site = replace(site, quarter_turn_uncertainty_deg=_HAND_SET_DEG)
         phi_deg, chi_deg = grid.angles_deg
         return ScanHeader(
             transmit, receive, phi_deg, chi_deg, self._equipment.sweep.frequencies_hz, site, run
         )
 
-    def measure(self, path: Path, header: ScanHeader, set_up: Callable[[], ScanHeader]) -> Scan:
+    def measure(
+        self,
+        path: Path,
+        header: ScanHeader,
+        set_up: Callable[[], ScanHeader],
+        on_start: Callable[[Path], None],
+    ) -> Scan:
         """Take a new scan.
 
         `set_up` is called once the file has its space on the disk. It has the pair mounted, switches RF on,
-        and returns `header` with what mounting has shown.
+        and returns `header` with what mounting has shown. `on_start` is called once the checks have passed.
         """
         equipment, grid = self._equipment, self._grid
         outages = equipment.retrier.outages
@@ -80,9 +103,8 @@ class Scanner:
             header = set_up()
             angles_by_axis = {name: axis.angles for name, axis in equipment.axes.items()}
             order_passes(grid, angles_by_axis)
-            check_points = read_check_points(
-                equipment, check_places(angles_by_axis, grid.scan_axis), grid.scan_axis
-            )
+            places = check_places(angles_by_axis, grid, self._first_cut_deg())
+            check_points = read_check_points(equipment, places, grid.scan_axis)
             self._operator.tell(finding := judge_check_points(check_points))
             speed_deg_s = self._speed_deg_s(grid, check_points.cycle_s)
             header = replace(header, run=replace(header.run, scan_speed_deg_s=speed_deg_s))
@@ -91,11 +113,12 @@ class Scanner:
             draft.discard()
         writer = self._open_file(path)
         writer.log("start", finding)
+        on_start(path)
         return self._finish(Recorder(writer, grid), speed_deg_s, outages)
 
-    def resume(self, scan: Scan, set_up: Callable[[], None]) -> Scan:
+    def resume(self, scan: Scan, set_up: Callable[[], None], on_start: Callable[[Path], None]) -> Scan:
         """Finish a scan. `set_up` restores its mounting and switches RF on."""
-        equipment, grid = self._equipment, self._grid_of(scan)
+        equipment, grid = self._equipment, self._grid.as_in(scan)
         outages = equipment.retrier.outages
         writer = self._open_file(scan.path)
         writer.keep_only(scan.done)
@@ -107,6 +130,7 @@ class Scanner:
         finding = f"{writer.done.sum():,} points are saved. {describe_gain(gain)}"
         writer.log("resume", finding)
         self._operator.tell(finding)
+        on_start(scan.path)
         # A reading delay cancels only between passes at one speed.
         speed_deg_s = self._speed_deg_s(grid, 0.0)
         speed_deg_s = min(scan.header.run.scan_speed_deg_s or speed_deg_s, speed_deg_s)
@@ -114,7 +138,8 @@ class Scanner:
 
     def give_up(self, error: BaseException) -> bool:
         """Close the file of a scan that `error` ended. Returns False if no file was open."""
-        writer = self._writer
+        if writer := self._writer:
+            writer.on_locked = None
         stopped = isinstance(error, Interrupted | KeyboardInterrupt)
         # The disk may be what failed, and the first error is the one to report.
         with suppress(OSError):
@@ -124,6 +149,27 @@ class Scanner:
                 f"{writer.path.name} holds {writer.done.sum():,} of {writer.done.size:,} points."
             )
         return writer is not None
+
+    def _first_cut_deg(self) -> float | None:
+        """Two cuts begin with the one at which the still axis stands. None for any other scan."""
+        grid, axis = self._grid, self._equipment.axes[self._grid.step_axis]
+        if not self.axis_that_may_stay:
+            return 0.0 if grid.two_cuts else None
+        roll_deg = axis.angles.roll_deg(axis.resting_position_deg())
+        return min(
+            grid.rows.angles_deg.tolist(), key=lambda cut_deg: abs(math.remainder(cut_deg - roll_deg, 360))
+        )
+
+    def _wait_for_file(self, tries: int) -> None:
+        if not tries and self._writer:
+            text = (
+                f"Another program has locked {self._writer.path.name}, so the scan waits. Close the "
+                "file there. "
+                "To look at a running scan, use polrange.load_scan, or open it with locking=False."
+            )
+            self._operator.warn(Notice("file-locked", str(self._writer.path), text))
+        time.sleep(_LOCKED_PAUSE_S)
+        self._equipment.retrier.check()
 
     def _finish(self, recorder: Recorder, speed_deg_s: float, outages: int) -> Scan:
         recorder.checked_outages = outages
@@ -137,9 +183,13 @@ class Scanner:
         return load_scan(recorder.writer.path)
 
     def _check_same_grid(self, scan: Scan) -> None:
-        grid, header = self._grid_of(scan), scan.header
+        grid, header = self._grid, scan.header
+        stored = grid.as_in(scan)
+        if grid.continuous and not getattr(self._options, f"{grid.scan_axis}_step_deg"):
+            # A step that was chosen from the receiver's timing stays as it was chosen.
+            grid = replace(grid, columns=stored.columns)
         for what, then, now in (
-            ("the grid (phi x chi)", "{} x {}".format(*header.grid_shape), "{} x {}".format(*grid.shape)),
+            ("the grid (phi x chi)", _describe(stored), _describe(grid)),
             ("the scan axis", header.run.scan_axis, grid.scan_axis),
             ("the scan", header.run.scan_mode, _mode(grid)),
         ):
@@ -159,11 +209,12 @@ class Scanner:
             )
         self._speed_deg_s(self._grid, self._equipment.sweep.duration_s)
         if axis.settings.backlash_deg:
-            self._operator.warn(
+            text = (
                 f"{name} has backlash, so every pass turns the same way and a delay between angle and "
                 f"reading does not cancel: each 10 ms of it is up to {axis.settings.speed_deg_s / 200:.2g} "
                 "deg of tilt, which no stated uncertainty includes. A stepped scan is free of this."
             )
+            self._operator.warn(Notice("one-way-passes", name, text))
 
     def _speed_deg_s(self, grid: Grid, measured_cycle_s: float) -> float:
         axis = self._equipment.axes[grid.scan_axis]
@@ -183,15 +234,9 @@ class Scanner:
             )
         return configured_deg_s
 
-    def _grid_of(self, scan: Scan) -> Grid:
-        """A step that was chosen from the receiver's timing stays as it was chosen."""
-        grid = self._grid
-        if grid.continuous and not getattr(self._options, f"{grid.scan_axis}_step_deg"):
-            return replace(grid, columns=scan.header.grid_shape[grid.scan_axis == "chi"])
-        return grid
-
     def _open_file(self, path: Path) -> ScanWriter:
         self._writer = writer = ScanWriter(path)
+        writer.on_locked = self._wait_for_file
         while self._early_retries:
             writer.log("retry", self._early_retries.pop(0))
         return writer
@@ -204,10 +249,10 @@ class Scanner:
             finally:
                 writer.close()
 
-    def _warn_and_log(self, text: str) -> None:
-        self._operator.warn(text)
+    def _warn_and_log(self, notice: Notice) -> None:
+        self._operator.warn(notice)
         if self._writer:
-            self._writer.log("warning", text)
+            self._writer.log("warning", notice.text)
 
     def _log_retry(self, text: str) -> None:
         self._operator.tell(f"Trying again: {text}")
@@ -219,3 +264,9 @@ class Scanner:
 
 def _mode(grid: Grid) -> str:
     return "continuous" if grid.continuous else "stepped"
+
+
+def _describe(grid: Grid) -> str:
+    sizes = "{} x {}".format(*grid.shape)
+    spans = ", ".join(f"{one[0]:g} to {one[-1]:g} deg" for one in grid.angles_deg)
+    return sizes if grid.columns.is_whole and grid.rows.is_whole else f"{sizes} ({spans})"

@@ -1,17 +1,17 @@
 """Scanning with the axes at rest for each reading."""
 
 from polrange.acquisition.hardware.equipment import Equipment
-from polrange.acquisition.scan.grid import Pass
+from polrange.acquisition.scan.order import Pass
 from polrange.acquisition.scan.recorder import Recorder
 
 
 def step_through(equipment: Equipment, points: Pass, recorder: Recorder) -> None:
     """Returns early after an outage."""
     outages = equipment.retrier.outages
-    equipment.axes[recorder.grid.step_axis].move_to(points.row_reading_deg)
+    equipment.axes[recorder.grid.step_axis].move_to(points.row_position_deg)
     scan_axis = equipment.axes[recorder.grid.scan_axis]
-    for column, reading_deg in zip(points.columns.tolist(), points.readings_deg.tolist(), strict=True):
-        scan_axis.move_to(reading_deg)
+    for column, position_deg in zip(points.columns.tolist(), points.positions_deg.tolist(), strict=True):
+        scan_axis.move_to(position_deg)
         reading = equipment.read()
         # Read back afterwards, which also shows that both axes stood still.
         rolls_deg = equipment.rolls_deg()

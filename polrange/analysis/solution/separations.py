@@ -108,6 +108,14 @@ def extrapolate(
     return replace(first, value=fit.coefficients[..., 0], errors=errors), record
 
 
+def noise_gain(distance_m: Floats, frequency_hz: Floats) -> Floats:
+    """How many times a usual fit to these separations magnifies the noise of one. Shape (frequencies,)."""
+    zeros = np.zeros((1, frequency_hz.size, distance_m.size))
+    return np.asarray(
+        np.linalg.norm(_Fit(zeros, zeros, distance_m, frequency_hz, 3, 1).estimator[:, 0], axis=-1)
+    )
+
+
 class _Fit:
     """Least squares at every frequency. `values` and `noise` have shape (parts, frequencies, separations)."""
 
