@@ -8,9 +8,10 @@ from polrange.version import VERSION
 
 if TYPE_CHECKING:
     from polrange.api import reduce, solve
+    from polrange.storage.importing.arrays import save_scan
     from polrange.storage.scan_file import load_scan
 
-__all__ = ["PolrangeError", "load_scan", "reduce", "solve"]
+__all__ = ["PolrangeError", "load_scan", "reduce", "save_scan", "solve"]
 __version__ = VERSION
 _HOMES = {"save_scan": "polrange.storage.importing.arrays"}
 

@@ -6,6 +6,8 @@ MAX_POINTS = 2_000_000
 MAX_FREQUENCIES = 100_001
 MAX_VALUES = 4_000_000_000
 MAX_RESULT_ROWS = 1_000_000
+MAX_SEPARATIONS = 1000
+MAX_WORKBOOK_BYTES = 300_000_000
 
 
 def check_scan_size(points: int, frequencies: int, subject: str) -> None:
@@ -18,3 +20,11 @@ def check_scan_size(points: int, frequencies: int, subject: str) -> None:
             raise UsageError(
                 f"{subject} has {count:,} {unit}; the limit is {limit:,}. Use a coarser grid or sweep."
             )
+
+
+def check_unpacked_size(path: object, size_bytes: int) -> None:
+    if size_bytes > MAX_WORKBOOK_BYTES:
+        raise UsageError(
+            f"{path} unpacks to at least {size_bytes:,} bytes; the limit for a workbook is "
+            f"{MAX_WORKBOOK_BYTES:,}. Save the sheet as CSV."
+        )

@@ -55,7 +55,7 @@ class Antenna:
         return (
             self.role != "receive"
             and other.role != "transmit"
-            and not (self.body and self.body == other.body)
+            and not (self.body and plain_spelling(self.body) == plain_spelling(other.body or ""))
         )
 
 

@@ -12,7 +12,7 @@ def plain_spelling(name: str) -> str:
     return "".join(one for one in folded if not one.isspace() and unicodedata.category(one) != "Cf")
 
 
-def spelling_notices(names: Iterable[str], kind: str) -> list[Notice]:
+def spelling_notices(names: Iterable[str], kind: str, taken_as: str = "different") -> list[Notice]:
     """One notice for each group of look-alikes. `kind` is a plural, such as "antenna names"."""
     groups: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
@@ -23,7 +23,7 @@ def spelling_notices(names: Iterable[str], kind: str) -> list[Notice]:
             "similar-names",
             group[0],
             f"The {kind} {' and '.join(map(repr, group))} differ only in letter case or spaces, and are "
-            "taken as different. If they are the same, spell them the same way.",
+            f"taken as {taken_as}. If they are the same, spell them the same way.",
         )
         for group in groups.values()
         if len(group) > 1

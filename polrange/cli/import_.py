@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from polrange.cli.options import config_option, format_option, parse_frequency_hz, split_names
+from polrange.cli.options import config_option, format_option, parse_frequency_hz, parse_number, split_names
+from polrange.cli.patterns import InputArgument, InputOption
 from polrange.errors import UsageError, suggestion
+from polrange.notices import Notice
 
 if TYPE_CHECKING:
     from polrange.analysis.inputs import Antenna, Site
 
-_ROLES = ["phi", "chi", "frequency", "amplitude", "phase", "real", "imag"]
+_ROLES = ["phi", "chi", "frequency", "amplitude", "phase", "real", "imag", "distance", "file"]
 
 
 def _finite(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
@@ -25,7 +27,7 @@ def _angle_option(name: str, explanation: str) -> Callable[[Callable[..., None]]
 
 
 @click.command("import")
-@click.argument("paths", metavar="FILE...", nargs=-1, type=click.Path(path_type=Path))
+@click.argument("paths", cls=InputArgument, metavar="FILE...", nargs=-1, type=click.Path(path_type=Path))
 @click.option("--pair", required=True, metavar="TX,RX", help="The transmitting and the receiving antenna.")
 @click.option("-o", "--output", type=click.Path(path_type=Path), metavar="OUT.h5", help="[default: TX-RX.h5]")
 @click.option(
@@ -40,10 +42,20 @@ def _angle_option(name: str, explanation: str) -> Callable[[Callable[..., None]]
     "units",
     multiple=True,
     metavar="ROLE=UNIT",
-    help="A column's unit: deg, rad, Hz, kHz, MHz, GHz, THz, dB or linear.",
+    help="A column's unit: deg, rad, Hz, kHz, MHz, GHz, THz, dB, linear, m, cm or mm.",
 )
 @click.option(
     "--frequency", metavar="FREQ", help="The frequency that a table lacks, or the one to keep: 13GHz or 13e9."
+)
+@click.option(
+    "--where", multiple=True, metavar="HEADING=VALUE", help="Keep only these rows or blocks, as in block=1."
+)
+@click.option(
+    "--distance",
+    "distance_m",
+    type=parse_number,
+    metavar="M",
+    help="The separation that the files lack, for gain.",
 )
 @_angle_option("--phi", "The transmit roll reading, if it stood still and the files lack it.")
 @_angle_option("--chi", "The same for the receive roll.")
@@ -57,10 +69,13 @@ def _angle_option(name: str, explanation: str) -> Callable[[Callable[..., None]]
 )
 @click.option("--conjugate", is_flag=True, help="The receiver's phase rises as the path grows.")
 @click.option("--average", is_flag=True, help="Average repeated readings even if they disagree.")
-@click.option("--parameter", metavar="Sij", help="The S-parameter of Touchstone files.  [default: S21]")
+@click.option(
+    "--parameter", metavar="Sij", help="The S-parameter to read.  [default: S21 in Touchstone files]"
+)
 @click.option("--pattern", metavar="TEXT", help='Where file names hold the angles, as in "az{phi}_el{chi}".')
 @click.option(
     "--manifest",
+    cls=InputOption,
     type=click.Path(exists=True, dir_okay=False),
     metavar="FILE",
     help="A table of file, phi_deg and chi_deg.",
@@ -75,7 +90,7 @@ def command(
     output_format: str,
     **given: Any,
 ) -> None:
-    """Make a scan file from tables or Touchstone files.
+    """Make a scan file from tables, workbooks, Touchstone, MDIF or CITI files.
 
     A table has a row for each position and frequency: phi_deg, chi_deg, frequency_hz, and amplitude_db with
     phase_deg or real with imag. Touchstone files, or a folder of them, hold one position each, with names
@@ -83,14 +98,21 @@ def command(
     """
     from polrange.presentation.output import emit
     from polrange.presentation.text import printable
-    from polrange.storage.importing.importer import import_scan
-    from polrange.storage.importing.readings import AXES, ImportOptions
+    from polrange.storage.importing.importer import import_scans
+    from polrange.storage.importing.readings import AXES, Account, ImportOptions
     from polrange.storage.names import scan_file_name
 
     if not paths and not given["manifest"]:
         raise UsageError("Name the tables, Touchstone files or folder to import, or give --manifest FILE.")
     names = split_names(pair, "--pair", 2)
+    if given["distance_m"] is not None and not 0 < given["distance_m"] < 1e6:
+        raise UsageError(
+            f"{paths[0] if paths else given['manifest']}: --distance must be above zero, not "
+            f"{given['distance_m']:g}."
+        )
     options = ImportOptions(
+        where=_conditions(given.pop("where")),
+        parameter=_parameter(given.pop("parameter")),
         columns=_by_role(given.pop("columns"), "--column", _ROLES),
         units=_units(given.pop("units")),
         frequency_hz=parse_frequency_hz(given.pop("frequency")),
@@ -98,9 +120,10 @@ def command(
         zero_deg={axis: deg for axis in AXES if (deg := given.pop(f"{axis}_zero")) is not None},
         **given,
     )
-    (transmit, receive), site, warnings = _from_config(config_path, names)
+    (transmit, receive), site, notices = _from_config(config_path, names)
     output = output or config_path.parent / scan_file_name(*names)
-    imported = import_scan(paths, output, transmit, receive, site, options)
+    account = Account(notices=notices)
+    imported = import_scans(paths, output, (transmit, receive), site, options, account)
 
     hints = [
         f"{one.name} near {one.approximate_tilt_deg:g} deg"
@@ -108,26 +131,47 @@ def command(
         if one.approximate_tilt_deg is not None
     ]
     statements = [
-        *imported.account.understood,
+        *account.understood,
         *([("Tilt hints", f"{', '.join(hints)}, from {config_path}")] if hints else []),
-        ("Wrote", f"{output}, with {transmit.name} transmitting and {receive.name} receiving"),
+        *(
+            (
+                "Wrote",
+                f"{one.path}, with {transmit.name} transmitting and {receive.name} receiving"
+                + (f", {one.distance_m:g} m apart" if one.distance_m else ""),
+            )
+            for one in imported
+        ),
     ]
     understood = "\n".join(f"{subject:<12} {printable(statement)}" for subject, statement in statements)
     if output_format != "table":
         click.echo(understood, err=True)
-    row = {
-        "transmit": transmit.name,
-        "receive": receive.name,
-        "file": str(output),
-        "points": imported.points,
-        "frequencies": imported.frequencies,
+    columns = {
+        "transmit": [transmit.name] * len(imported),
+        "receive": [receive.name] * len(imported),
+        "file": [str(one.path) for one in imported],
+        **{key: [getattr(one, key) for one in imported] for key in ("points", "frequencies", "distance_m")},
     }
-    emit(
-        {key: [value] for key, value in row.items()},
-        warnings + imported.account.warnings,
-        output_format,
-        lambda: understood,
-    )
+    emit(columns, account.notices, output_format, lambda: understood)
+
+
+def _conditions(texts: tuple[str, ...]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for text in texts:
+        heading, equals, value = (part.strip() for part in text.rpartition("="))
+        if not (heading and equals) or heading in conditions:
+            raise UsageError(
+                f"Give --where once for each heading, as in --where \"Step Axis=0\"; not '{text}'."
+            )
+        conditions[heading] = value
+    return conditions
+
+
+def _parameter(text: str | None) -> str | None:
+    from polrange.storage.tables.headings import parse_heading
+
+    if text is not None and (parse_heading(text).parameter is None or parse_heading(text).name):
+        raise UsageError(f"--parameter takes a name such as S21 or S10,1; not '{text}'.")
+    return text and parse_heading(text).parameter
 
 
 def _by_role(assignments: tuple[str, ...], option: str, roles: Collection[str]) -> dict[str, str]:
@@ -158,9 +202,10 @@ def _units(assignments: tuple[str, ...]) -> dict[str, str]:
     return units
 
 
-def _from_config(path: Path, names: tuple[str, ...]) -> tuple[list["Antenna"], "Site", list[str]]:
+def _from_config(path: Path, names: tuple[str, ...]) -> tuple[list["Antenna"], "Site", list[Notice]]:
     """What the campaign's configuration, if there is one, says of the antennas and the range."""
     from polrange.analysis.inputs import Antenna, Site
+    from polrange.analysis.spelling import spelling_notices
 
     by_default = click.get_current_context().get_parameter_source("config_path") is ParameterSource.DEFAULT
     if by_default and not path.exists():
@@ -169,9 +214,14 @@ def _from_config(path: Path, names: tuple[str, ...]) -> tuple[list["Antenna"], "
     from polrange.config import load_antennas_and_site
 
     antennas, site = load_antennas_and_site(path)
-    warnings = [
-        f"{path} has no antenna '{name}', so the scan file holds no tilt hint or expected sense for it."
+    notices = [
+        Notice(
+            "unknown-antenna",
+            name,
+            f"{path} has no antenna '{name}', so the scan file holds no tilt hint or expected sense for it.",
+        )
         for name in names
         if antennas and name not in antennas
     ]
-    return [antennas.get(name, Antenna(name)) for name in names], site, warnings
+    notices += spelling_notices([*antennas, *names], "antenna names")
+    return [antennas.get(name, Antenna(name)) for name in names], site, notices

@@ -37,7 +37,7 @@ def scan_options(command: _Command) -> _Command:
         click.option(
             "--two-cuts",
             is_flag=True,
-            help="Two turns of the scan axis, with the other at 0 and 90 deg: the full method with one motor.",
+            help="Two turns of the scan axis, with the other at 0 and 90 deg. One motor is enough.",
         ),
         click.option(
             "--through",

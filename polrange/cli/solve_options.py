@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _Value = TypeVar("_Value")
+SITE_KEYS = (
+    "distance_m",
+    "level_uncertainty_deg",
+    "same_hand_stray_db",
+    "iq_image_db",
+    "quarter_turn_uncertainty_deg",
+)
 
 
 def _file(*names: str, multiple: bool = False, help: str) -> Callable[[_Command], _Command]:
@@ -129,13 +136,6 @@ def parse_solve_options(given: dict[str, Any]) -> tuple["Sources", "SolveOptions
         given["source_reflection"],
         given["load_reflection"],
     )
-    stated = (
-        "distance_m",
-        "level_uncertainty_deg",
-        "same_hand_stray_db",
-        "iq_image_db",
-        "quarter_turn_uncertainty_deg",
-    )
     return sources, SolveOptions(
         [split_names(text, "--set", 3) for text in given["sets"]],
         given["all_sets"],
@@ -143,7 +143,7 @@ def parse_solve_options(given: dict[str, Any]) -> tuple["Sources", "SolveOptions
         _assignments(given["senses"], "--sense", "2=right", str.lower),
         [split_names(text, "--identical", 2) for text in given["identical"]],
         [split_names(text, "--ports", 2) for text in given["ports"]],
-        Site(**{key: given[key] for key in stated}),
+        Site(**{key: given[key] for key in SITE_KEYS}),
         _assignments(given["uncertainties"], "--uncertainty", "through_db=0.02", parse_number),
     )
 

@@ -19,8 +19,9 @@ def has_terminal() -> bool:
 
 
 class Terminal:
-    def __init__(self, prompts: bool, quiet: bool = False) -> None:
-        """`quiet` leaves only warnings and the progress bar."""
+    def __init__(self, prompts: bool, quiet: bool = False, warns: bool = True) -> None:
+        """`quiet` leaves only the progress bar, and the warnings if it `warns`."""
+        self._warns = warns
         self.prompts = prompts
         self.notices: list[Notice] = []
         self.retrier: Retrier | None = None
@@ -37,7 +38,8 @@ class Terminal:
 
     def warn(self, notice: Notice) -> None:
         self.notices.append(notice)
-        _show(f"{warning_line(notice)}\n")
+        if self._warns:
+            _show(f"{warning_line(notice)}\n")
 
     def ask(self, prompt: str) -> str:
         assert self.retrier

@@ -26,8 +26,13 @@ class ScanIdentity:
     def file_name(self) -> str:
         """Such as `1-2.h5`; `1-2.2.h5` for a repeat; `1-2.at2500mm.h5` for one of several separations."""
         stem = scan_file_name(self.transmit, self.receive).removesuffix(".h5")
-        separation = "" if self.distance_m is None else f".at{round(1000 * self.distance_m, 3):.10g}mm"
-        return stem + separation + ("" if self.repetition == 1 else f".{self.repetition}") + ".h5"
+        return (
+            stem + separation_suffix(self.distance_m) + f".{self.repetition}" * (self.repetition > 1) + ".h5"
+        )
+
+
+def separation_suffix(distance_m: float | None) -> str:
+    return "" if distance_m is None else f".at{round(1000 * distance_m, 3):.10g}mm"
 
 
 def scan_file_name(transmit: str, receive: str) -> str:

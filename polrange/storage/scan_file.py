@@ -132,7 +132,14 @@ class Scan:
 
 
 def load_scan(path: str | Path) -> Scan:
-    """Open a scan file of any released format version."""
+    """Open a scan file of any released format version. A scan that is still running can be read too.
+
+    >>> scan = polrange.load_scan("1-2.h5")
+    >>> scan.transmit, scan.receive, scan.finished
+    ('1', '2', True)
+    >>> scan.voltage.shape
+    (24, 12, 1)
+    """
     path = Path(path)
     with _opened(path) as file:
         attributes = {name: _plain(value) for name, value in file.attrs.items()}

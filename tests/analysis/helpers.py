@@ -44,3 +44,12 @@ def exact_pairs(antennas, pairs, u=1e-4, **more):
 
 def by_name(solution):
     return {one.antenna: one for one in solution.results}
+
+
+def codes(found):
+    """Of a reduced scan, a solution, or a command's JSON."""
+    return (
+        [one["code"] for one in found["notices"]]
+        if isinstance(found, dict)
+        else [one.code for one in found.notices]
+    )

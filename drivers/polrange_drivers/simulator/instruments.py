@@ -105,7 +105,7 @@ class SimulatedReceiver:
 
     def set_parameter(self, parameter: str | None) -> Sweep:
         """The range itself is told which port is in use."""
-        settings = {"averages": self._averages, **({"parameter": parameter} if parameter else {})}
+        settings = {**self._sweep.settings, **({"parameter": parameter} if parameter else {})}
         return replace(self._sweep, settings=settings)
 
     def lower_power(self, by_db: float) -> float:

@@ -57,11 +57,11 @@ class Folder:
             note = json.loads((self.path / NOTE_NAME).read_bytes())
             return next((scan for scan in self.acquired if _identity(scan) == note), None)
         except FileNotFoundError:
-            *earlier, latest = self.acquired or [None]
+            if not self.acquired:
+                return None
+            *earlier, latest = self.acquired
             # An earlier scan may have been resumed after the latest was begun.
-            unclear = latest and any(
-                one and (_begun(one) == _begun(latest) or one.resume_gain is not None) for one in earlier
-            )
+            unclear = any(_begun(one) == _begun(latest) or one.resume_gain is not None for one in earlier)
             return None if unclear else latest
         except (OSError, ValueError, RecursionError):
             return None

@@ -13,6 +13,7 @@ from polrange.acquisition.campaign.pairs import Pair, order_pairs, wanted_pairs
 from polrange.acquisition.scan.grid import ScanOptions
 from polrange.analysis.frequencies import describe_frequencies, same_frequencies
 from polrange.analysis.network.graph import spanning_trees
+from polrange.analysis.spelling import plain_spelling, spelling_notices
 from polrange.config import Config, SweepConfig
 from polrange.errors import PolrangeError, UsageError
 from polrange.notices import Notice
@@ -119,10 +120,12 @@ def list_jobs(
     )
     last = jobs[-1].unfinished if jobs else mounted
     order = order_pairs(
-        config.antennas, [ways for ways in wanted if frozenset(ways[0]) in missing], last and _pair(last)
+        config.antennas,
+        [ways for ways in wanted if frozenset(ways[0]) in missing],
+        _pair(last) if last else None,
     )
     for identity in _in_order(
-        config, order, missing, last and last.header.run.planned_distance_m, request.repetition
+        config, order, missing, last.header.run.planned_distance_m if last else None, request.repetition
     ):
         if (file := path / identity.file_name).exists():
             reason = folder.unreadable.get(file, f"{file} holds another pair.")
@@ -134,6 +137,10 @@ def list_jobs(
         for scan in scans
         if not scan.finished and scan.path not in [job.path for job in jobs]
     ]
+    notices += spelling_notices(config.antennas, "antenna names")
+    notices += spelling_notices(
+        (one.body for one in config.antennas.values() if one.body), "bodies", "the same"
+    )
     if not named_pair:
         notices += _solve_notices(config, scans, jobs)
     elif not any(antenna.approximate_tilt_deg is not None for antenna in config.antennas.values()):
@@ -156,7 +163,7 @@ def _in_order(
     """All separations before the next remount, from the nearer end; and at each of them, all ports."""
 
     def bodies(pair: Pair) -> list[str]:
-        return [config.antennas[name].body or name for name in pair]
+        return [plain_spelling(config.antennas[name].body or "") or name for name in pair]
 
     for _, group in groupby(pairs, bodies):
         ports = list(group)

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 
+from polrange.analysis.spelling import plain_spelling
 from polrange.config import AntennaConfig
 from polrange.errors import UsageError, suggestion
 
@@ -69,7 +70,8 @@ def _obstacle(antennas: Antennas, pair: Pair) -> str | None:
 
 
 def same_body(antennas: Antennas, one: str, other: str) -> bool:
-    bodies = [antennas[name].body if name in antennas else None for name in (one, other)]
+    # Two ports must never be sent against each other because of a slip in spelling.
+    bodies = [plain_spelling(antennas[name].body or "") if name in antennas else "" for name in (one, other)]
     return one == other or (bool(bodies[0]) and bodies[0] == bodies[1])
 
 

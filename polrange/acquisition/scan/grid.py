@@ -62,7 +62,7 @@ class Rolls:
 
     @property
     def angles_deg(self) -> Floats:
-        return np.array(self.steps) * 360 / self.per_turn
+        return np.asarray(np.array(self.steps) * 360 / self.per_turn)
 
     def positions(self, angles: AxisAngles, margin_deg: float = 0.0) -> tuple[Floats, Indices]:
         """The axis's ascending positions for these rolls, and each one's place in `steps`."""

@@ -157,7 +157,7 @@ class Scanner:
             return 0.0 if grid.two_cuts else None
         roll_deg = axis.angles.roll_deg(axis.resting_position_deg())
         return min(
-            grid.rows.angles_deg.tolist(), key=lambda cut_deg: abs(math.remainder(cut_deg - roll_deg, 360))
+            map(float, grid.rows.angles_deg), key=lambda cut_deg: abs(math.remainder(cut_deg - roll_deg, 360))
         )
 
     def _wait_for_file(self, tries: int) -> None:

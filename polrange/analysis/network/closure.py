@@ -195,15 +195,15 @@ def _effective_dof(observations: Observations, fit: LinearFit) -> Floats:
         return np.full(fit.weight.shape[:2], float(spare))
     sampled = np.unique(np.linspace(0, count - 1, _SAMPLED_FREQUENCIES).round().astype(int))
     weight = fit.weight[:, sampled]
-    covariance = np.zeros((*weight.shape, rows))
+    covariance: Floats = np.zeros((*weight.shape, rows))
     for errors in observations.errors:
         if errors.size_above is None:
             moves: Floats = (np.arange(rows)[:, np.newaxis] == errors.rows) * errors.size[
                 :, sampled, np.newaxis
             ]
-            moves = moves if errors.worst_case else errors.by_error(moves)
-            covariance += moves @ moves.swapaxes(-1, -2)
-    left = np.eye(rows) - design @ fit.inverse[:, sampled] @ design.T * weight[..., np.newaxis, :]
+            joined = moves if errors.worst_case else errors.by_error(moves)
+            covariance += joined @ joined.swapaxes(-1, -2)
+    left: Floats = np.eye(rows) - design @ fit.inverse[:, sampled] @ design.T * weight[..., np.newaxis, :]
     left *= np.sqrt(weight)[..., np.newaxis]
     spread = left @ covariance @ left.swapaxes(-1, -2)
     dof = np.trace(spread, axis1=-2, axis2=-1) ** 2 / np.maximum((spread**2).sum(axis=(-2, -1)), 1e-300)

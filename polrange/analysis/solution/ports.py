@@ -18,6 +18,7 @@ from polrange.analysis.names import natural_order
 from polrange.analysis.network.groups import Network
 from polrange.analysis.solution.options import Uncertainties
 from polrange.analysis.solution.stray import StrayLevel
+from polrange.analysis.spelling import plain_spelling
 from polrange.analysis.units import DB_PER_NEPER
 from polrange.errors import PolrangeError
 
@@ -81,7 +82,7 @@ def port_ratios(
 def _ports_of_bodies(pairs: Sequence[PairRatio], asked: Sequence[Sequence[str]]) -> Iterator[tuple[str, str]]:
     bodies: dict[str, set[str]] = {}
     for antenna in (one for pair in pairs for one in (pair.transmit, pair.receive) if one.body):
-        bodies.setdefault(str(antenna.body), set()).add(antenna.name)
+        bodies.setdefault(plain_spelling(str(antenna.body)), set()).add(antenna.name)
     for names in bodies.values():
         if not names & {name for ports in asked for name in ports}:
             yield from pairwise(natural_order(names))

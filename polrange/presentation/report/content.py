@@ -1,30 +1,28 @@
 """What a report is about: the solution, the sets to compare, and the frequency that its plots show."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from polrange.analysis.arrays import Floats, Mask
 from polrange.analysis.frequencies import describe_frequencies, describe_hz, merge
-from polrange.analysis.inputs import PairRatio
 from polrange.analysis.names import natural_order
 from polrange.analysis.solution.polarization import NEAR_CIRCULAR_DB
-from polrange.analysis.solution.results import Comparison, Polarization, Solution, compare_sets
-from polrange.api import Inputs, solve_inputs
-from polrange.errors import PolrangeError, UsageError
-from polrange.limits import MAX_RESULT_ROWS
+from polrange.analysis.solution.results import Comparison, Polarization, Result, Solution, compare_sets
+from polrange.desk.solving import Inputs
+from polrange.errors import UsageError
+from polrange.notices import Notice
 
 
 @dataclass(frozen=True)
 class Sets:
     """Every complete set of three at the report's frequency."""
 
-    results: list[Polarization]
-    warnings: list[str]
+    results: list[Result]
+    notices: list[Notice]
 
     @cached_property
     def labels(self) -> dict[tuple[str, ...], str]:
@@ -33,7 +31,7 @@ class Sets:
         return {members: f"S{number}" for number, members in enumerate(sets, start=1)}
 
     @cached_property
-    def by_antenna(self) -> dict[str, list[Polarization]]:
+    def by_antenna(self) -> dict[str, list[Result]]:
         names = natural_order(one.antenna for one in self.results)
         return {name: [one for one in self.results if one.antenna == name] for name in names}
 
@@ -52,14 +50,21 @@ class Report:
     solution: Solution
     sets: Sets
     frequency_hz: float
-    known: Sequence[Path]
     options: Mapping[str, str]
     """The options of the solve, in words."""
     list_every_set: bool
 
     @property
-    def results(self) -> list[Polarization]:
+    def results(self) -> list[Result]:
         return self.solution.results
+
+    @property
+    def with_gain(self) -> list[Result]:
+        return [one for one in self.results if one.gain.is_known]
+
+    @property
+    def with_port_ratio(self) -> list[Result]:
+        return [one for one in self.results if one.port_ratio.meaning]
 
     @property
     def sweep_hz(self) -> Floats:
@@ -90,15 +95,13 @@ def build_report(
     solution: Solution,
     *,
     frequency_hz: float | None = None,
-    tilts_deg: Mapping[str, float] | None = None,
-    known: Sequence[Path] = (),
     options: Mapping[str, str] | None = None,
     list_every_set: bool = False,
 ) -> Report:
-    """`tilts_deg` and `known` are those that gave the solution."""
     shown_hz = _choose_frequency(solution.results, frequency_hz)
-    sets = _solve_sets(inputs, shown_hz, tilts_deg or {}, known)
-    return Report(inputs, solution, sets, shown_hz, known, options or {}, list_every_set)
+    return Report(
+        inputs, solution, Sets(*solution.sets_at(shown_hz)), shown_hz, options or {}, list_every_set
+    )
 
 
 def nearest(frequency_hz: Floats, wanted_hz: float) -> int:
@@ -130,33 +133,3 @@ def _choose_frequency(results: Sequence[Polarization], wanted_hz: float | None) 
             f"{describe_frequencies(every_hz)}. Choose one within them, or leave the option out."
         )
     return float(every_hz[nearest(every_hz, wanted_hz)])
-
-
-def _solve_sets(
-    inputs: Inputs, frequency_hz: float, tilts_deg: Mapping[str, float], known: Sequence[Path]
-) -> Sets:
-    pairs = [pair for pair in inputs.pairs if holds(pair.frequency_hz, frequency_hz)]
-    measured = {frozenset(pair.names) for pair in pairs}
-    complete = [
-        members
-        for members in combinations(natural_order(name for pair in pairs for name in pair.names), 3)
-        if all(frozenset(pair) in measured for pair in combinations(members, 2))
-    ]
-    if not complete:
-        return Sets([], [])
-    # The whole sweep gives the very figures of `solve --all-sets`, since the closure is judged over it.
-    if 3 * len(complete) * max(pair.frequency_hz.size for pair in pairs) > MAX_RESULT_ROWS / 10:
-        inputs = replace(inputs, pairs=[_at(pair, frequency_hz) for pair in inputs.pairs])
-    # The solution has already been checked against the expected senses.
-    senses = {name: "any" for pair in inputs.pairs for name in pair.names}
-    try:
-        solution = solve_inputs(inputs, complete, False, tilts_deg, senses, known)
-    except PolrangeError as error:
-        return Sets([], [f"The sets cannot be compared. {error}"])
-    return Sets(solution.results, [text for text in solution.warnings if text.startswith("Set ")])
-
-
-def _at(pair: PairRatio, frequency_hz: float) -> PairRatio:
-    one = [nearest(pair.frequency_hz, frequency_hz)]
-    variances = {source: variance[:, one] for source, variance in pair.variances.items()}
-    return replace(pair, frequency_hz=pair.frequency_hz[one], ratio=pair.ratio[one], variances=variances)

@@ -21,9 +21,7 @@ def write_report(
     """Returns the number of plots. `track` wraps them, to show progress."""
     plots = list_plots(report)
     plot_paths = {plot.stem: plots_folder / f"{plot.stem}.{plot_format}" for plot in plots if plots_folder}
-    for path in (page_path, *plot_paths.values()):
-        if path.exists() and any(map(path.samefile, [*report.inputs.files, *report.known])):
-            raise UsageError(f"{path} is one of the inputs, and is kept. Choose another name.")
+    check_not_inputs(report, [page_path, *plot_paths.values()])
     drawn = []
     with drawing.report_style():
         for plot in track(plots):
@@ -35,6 +33,12 @@ def write_report(
                 write_file(plot_paths[plot.stem], svg if plot_format == "svg" else drawing.as_png(figure))
     write_file(page_path, render_page(report, drawn).encode())
     return len(plots)
+
+
+def check_not_inputs(report: Report, paths: Sequence[Path]) -> None:
+    for path in paths:
+        if path.exists() and any(map(path.samefile, report.inputs.files)):
+            raise UsageError(f"{path} is one of the inputs, and is kept. Choose another name.")
 
 
 def write_file(path: Path, content: bytes) -> None:

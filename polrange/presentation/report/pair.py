@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from polrange.analysis.arrays import Complexes, Floats, Indices, Mask
 from polrange.analysis.frequencies import describe_hz
 from polrange.analysis.reduction.harmonics import COMPRESSION, CROSS, LEAKAGE, SIGNAL, WOW_ORDERS, wow_terms
-from polrange.api import ReducedScan
+from polrange.desk.reduced import ReducedScan
 from polrange.presentation.report import drawing
 from polrange.presentation.report.drawing import BLUE, GREY, INK, ORANGE
 from polrange.presentation.report.scan_cut import HIGHEST_ORDER, ORDERS, ScanCut

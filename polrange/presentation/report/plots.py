@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from polrange.api import ReducedScan
+from polrange.analysis.solution.separations import group_by_separations
+from polrange.desk.reduced import ReducedScan
 from polrange.presentation.report.content import Report, holds
 from polrange.presentation.report.drawing import short
 from polrange.presentation.report.ellipse import ellipse_figure
+from polrange.presentation.report.gain import extrapolation_figure, gain_figure
 from polrange.presentation.report.pair import pair_figure
 from polrange.presentation.report.scan_cut import cut_scan
 from polrange.presentation.report.sphere import place, scatter_figure, sphere_figure
@@ -55,11 +57,28 @@ def _plots(report: Report) -> Iterator[Plot]:
         if one.frequency_hz.size > 1:
             draw = partial(sweep_figure, one, report.band_edge(one.frequency_hz))
             yield _of_antenna("sweep", one.antenna, "Axial ratio and tilt against frequency", draw)
+    for one in report.with_gain:
+        if one.frequency_hz.size > 1:
+            yield _of_antenna("gain", one.antenna, "Gain against frequency", partial(gain_figure, one))
+    gains = {one.label: one for one in report.solution.gain_extrapolations}
+    for number, fit in enumerate(report.solution.extrapolations, start=1):
+        draw = partial(extrapolation_figure, fit, gains.get(fit.label), report.frequency_hz)
+        yield Plot("extrapolation", f"extrapolation-{number}", f"Extrapolation of {fit.label}", draw)
     yield from _sphere_plots(report)
-    for scan in report.inputs.reduced:
+    for scan in _farthest(report):
         description = f"Amplitude, phase, pattern and spectrum of pair {scan.transmit}, {scan.receive}"
         stem = f"pair-{_stem(scan.transmit, scan.receive)}"
         yield Plot("pair", stem, description, partial(_pair, report, scan), (scan.transmit, scan.receive))
+
+
+def _farthest(report: Report) -> list[ReducedScan]:
+    """One plot for each of ten separations would only repeat itself."""
+    reduced = report.inputs.reduced
+    groups = group_by_separations([one.pair_ratio for one in reduced])
+    return [
+        max((reduced[row] for row in rows), key=lambda one: one.scan.header.site.distance_m or 0)
+        for rows in groups
+    ]
 
 
 def _sphere_plots(report: Report) -> Iterator[Plot]:

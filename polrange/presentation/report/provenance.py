@@ -46,7 +46,6 @@ def provenance(report: Report) -> Provenance:
     shared = {
         key: value for key, value in first.items() if all(one.get(key) == value for one in facts.values())
     }
-    used = {pair.source for pair in report.inputs.pairs}
 
     def source(path: Path, kind: str) -> Source:
         with path.open("rb") as file:
@@ -54,12 +53,8 @@ def provenance(report: Report) -> Provenance:
             own = {key: value for key, value in facts.get(path, {}).items() if key not in shared}
             return Source(str(path), kind, file.tell(), digest, own)
 
-    sources = [
-        source(path, "not used" if str(path) not in used else "scan" if path in scans else "ratio table")
-        for path in report.inputs.files
-    ]
-    sources += [source(path, "known standard") for path in dict.fromkeys(report.known)]
-    return Provenance(sources, shared, _notes(report), _days(list(scans.values())))
+    sources = [source(path, kind) for path, kind in report.inputs.files.items()]
+    return Provenance(sources, shared, _notes(report), days_measured(list(scans.values())))
 
 
 def _notes(report: Report) -> dict[str, list[str]]:
@@ -70,10 +65,10 @@ def _notes(report: Report) -> dict[str, list[str]]:
     return {name: [text for other, text in found if other == name and text] for name in names}
 
 
-def _days(scans: Sequence[Scan]) -> str:
-    # An imported file's date is that of the import.
-    acquired = [scan.header.provenance for scan in scans if "configuration" in scan.header.provenance]
-    days = sorted({one["created"][:10] for one in acquired if "created" in one})
+def days_measured(scans: Sequence[Scan]) -> str:
+    """Empty if a scan was imported, since its date is then that of the import."""
+    acquired = [scan.header.run for scan in scans if scan.header.run.configuration is not None]
+    days = sorted({f"{run.created:%Y-%m-%d}" for run in acquired if run.created})
     return " to ".join(dict.fromkeys(days[:1] + days[-1:])) if len(acquired) == len(scans) else ""
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, batches
-from polrange.api import ReducedScan
+from polrange.desk.reduced import ReducedScan
 from polrange.presentation.report.content import nearest
 
 HIGHEST_ORDER = 4

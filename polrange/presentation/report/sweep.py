@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from polrange.analysis.arrays import Floats, Mask
-from polrange.analysis.frequencies import describe_hz
+from polrange.analysis.frequencies import unit_for
 from polrange.analysis.solution.results import Polarization
 from polrange.presentation.report import drawing
 from polrange.presentation.report.drawing import GREY, INK, SENSE_COLOURS
@@ -17,7 +17,6 @@ from polrange.presentation.report.drawing import GREY, INK, SENSE_COLOURS
 # Up to this many frequencies, each gets a marker and an error bar.
 _FEW = 31
 _MOST_VECTOR_POINTS = 500
-_UNITS_HZ = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1}
 _EDGE_LOOK: dict[str, Any] = {"facecolor": "#fbf0cf", "linewidth": 0}
 _NO_TILT_LOOK: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "hatch": "////", "linewidth": 0}
 
@@ -34,8 +33,8 @@ def sweep_figure(result: Polarization, band_edge: Mask) -> Figure:
         f"Antenna {drawing.short(result.antenna)}",
         f"{result.frequency_hz.size:,} frequencies, {drawing.basis(result, 40)}",
     )
-    unit = describe_hz(result.frequency_hz[-1]).split()[-1]
-    frequency = result.frequency_hz / _UNITS_HZ[unit]
+    size_hz, unit = unit_for(result.frequency_hz[-1])
+    frequency = result.frequency_hz / size_hz
     ratio_axes, tilt_axes = (drawing.axes_at(figure, left_in, 0.57, 2.8, 1.32) for left_in in (0.55, 4.05))
     margin = (0.05 if frequency.size <= _FEW else 0) * np.ptp(frequency)
     for axes in (ratio_axes, tilt_axes):
@@ -72,9 +71,9 @@ def _draw_axial_ratio(axes: Axes, frequency: Floats, result: Polarization) -> li
     ]
     kinds.append(("sense undetermined, no upper bound", GREY, ~result.sense_certain & ~unknown))
     kinds.append(("uncertainty unknown", INK, unknown))
-    _draw_line(axes, frequency, ratio_db)
+    draw_line(axes, frequency, ratio_db)
     for _, colour, where in kinds:
-        _draw_intervals(axes, frequency, ratio_db, low_db, high_db, where, colour)
+        draw_intervals(axes, frequency, ratio_db, low_db, high_db, where, colour)
     if frequency.size <= _FEW:
         beyond = np.fmax(high_db, ratio_db) >= top_db
         axes.plot(frequency[beyond], np.full(beyond.sum(), top_db), "^", ms=4, color=GREY, clip_on=False)
@@ -96,8 +95,8 @@ def _draw_tilt(axes: Axes, frequency: Floats, result: Polarization) -> list[Patc
     shown_deg = np.concatenate([tilt_deg, low_deg, high_deg])
     axes.set_ylim(_limits(shown_deg[np.isfinite(shown_deg)], 0.01))
     axes.yaxis.set_major_formatter(_TiltFormatter())
-    _draw_line(axes, frequency, tilt_deg)
-    _draw_intervals(axes, frequency, tilt_deg, low_deg, high_deg, known, "#00795a")
+    draw_line(axes, frequency, tilt_deg)
+    draw_intervals(axes, frequency, tilt_deg, low_deg, high_deg, known, "#00795a")
     _shade(axes, frequency, ~known, _NO_TILT_LOOK)
     return [] if known.all() else [Patch(label="tilt undetermined", **_NO_TILT_LOOK)]
 
@@ -121,12 +120,12 @@ def _say(axes: Axes, text: str) -> None:
     )
 
 
-def _draw_line(axes: Axes, frequency: Floats, values: Floats) -> None:
+def draw_line(axes: Axes, frequency: Floats, values: Floats) -> None:
     colour = "#aab2bb" if frequency.size <= _FEW else INK
     axes.plot(frequency, values, color=colour, lw=0.7 if frequency.size < 300 else 0.35, gid="estimate")
 
 
-def _draw_intervals(
+def draw_intervals(
     axes: Axes, frequency: Floats, values: Floats, low: Floats, high: Floats, where: Mask, colour: str
 ) -> None:
     if not where.any():

@@ -1,16 +1,17 @@
 """The report's tables of numbers, as plain text for the template to escape."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from polrange.analysis.frequencies import describe_hz
-from polrange.analysis.network.propagation import SOURCES
-from polrange.analysis.solution.results import Comparison, Polarization
+from polrange.analysis.solution.measurements import ratio_uncertainty
+from polrange.analysis.solution.results import Comparison, Polarization, Result
 from polrange.analysis.units import DB_PER_NEPER
+from polrange.presentation import gain_tables
 from polrange.presentation import polarization_text as words
-from polrange.presentation.numbers import fixed, shown_frequencies
+from polrange.presentation.numbers import fixed, shown_frequencies, source_name
 from polrange.presentation.reduce_tables import FINDINGS, diagnosis_cells
 from polrange.presentation.report.content import Report, holds, is_placed, nearest
 from polrange.presentation.solve_tables import comparison_rows
@@ -18,6 +19,7 @@ from polrange.presentation.solve_tables import comparison_rows
 MOST_LISTED_SETS = 21
 _SETS_ACROSS = 7
 BAND_EDGE_MARK = " †"
+POLARIZATION_HEADER = ["Axial ratio\n(dB)", "95 % interval\n(dB)", "Sense", "Tilt\n(°)", "95 % interval\n(°)"]
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,10 @@ class Table:
 
 
 def results_table(report: Report) -> Table:
-    """Of a sweep, both ends and the report's frequency."""
-    groups = []
-    for one in report.results:
-        size = one.frequency_hz.size
-        indices = range(size) if size <= 3 else sorted({0, report.index(one), size - 1})
-        groups.append(_named(one, [_result_row(report, one, index) for index in indices]))
+    groups = [
+        _named(one, [_result_row(report, one, index) for index in _few_frequencies(report, one)])
+        for one in report.results
+    ]
     return _result_table(report, groups)
 
 
@@ -88,39 +88,44 @@ def set_tables(report: Report) -> Iterator[Table]:
 
 
 def pairs_table(report: Report) -> Table:
-    scans, rows = {str(one.scan.path): one for one in report.inputs.reduced}, []
-    for pair in report.inputs.pairs:
+    rows, pairs = [], report.inputs.pairs
+    has_distances = len({pair.site.distance_m for pair in pairs}) > 1
+    for pair in pairs:
         index = nearest(pair.frequency_hz, report.frequency_hz)
-        if scan := scans.get(pair.source):
-            u_db, u_deg = scan.u_ratio_db[index], scan.u_ratio_deg[index]
-        elif "stated" in pair.variances:
-            u_nepers, u_rad = np.sqrt(pair.variances["stated"][:, index])
-            u_db, u_deg = DB_PER_NEPER * u_nepers, np.degrees(u_rad)
-        else:
-            u_db = u_deg = np.nan
+        u_db, u_deg = ratio_uncertainty(pair)[:, index]
         ratio = pair.ratio[index]
-        row = [*pair.names, describe_hz(pair.frequency_hz[index])]
+        row = [
+            *pair.names,
+            describe_hz(pair.frequency_hz[index]),
+            *[fixed(pair.site.distance_m or np.nan, 3)] * has_distances,
+        ]
         for value, u in (
             (DB_PER_NEPER * np.log(abs(ratio) or 1e-300), u_db),
             (np.degrees(np.angle(ratio)), u_deg),
         ):
             row += [fixed(value, 4), "> 100" if u > 100 else fixed(u, 4)]
         rows.append([row])
-    header = ["Transmit", "Receive", "Frequency", "Ratio M\n(dB)", "u\n(dB)", "Phase of M\n(°)", "u\n(°)"]
+    header = [
+        "Transmit",
+        "Receive",
+        "Frequency",
+        *["Separation\n(m)"] * has_distances,
+        "Ratio M\n(dB)",
+        "u\n(dB)",
+        "Phase of M\n(°)",
+        "u\n(°)",
+    ]
     return Table(header, rows, left=2, names=2)
 
 
 def diagnosis_table(report: Report) -> Table:
-    groups = [
-        [[report.file_label(one.scan.path), *diagnosis_cells(one.reduction.diagnosis)]]
-        for one in report.inputs.reduced
-    ]
+    groups = [[[report.file_label(one.scan.path), *diagnosis_cells(one)]] for one in report.inputs.reduced]
     labels = (f"{label.replace('phi', 'φ').replace('chi', 'χ')}\n(dB)" for label in FINDINGS.values())
     return Table(["File", *labels, "Verdict"], groups)
 
 
 def budget_sources(report: Report) -> list[str]:
-    return [source for source in SOURCES if any(source in one.budget for one in report.results)]
+    return list(dict.fromkeys(source for one in report.results for source in one.budget))
 
 
 def budget_table(report: Report) -> Table:
@@ -129,22 +134,59 @@ def budget_table(report: Report) -> Table:
         index, budget = report.index(one), one.budget
         rows = [
             [
-                _frequency(report, one) * (part == 0),
                 quantity,
                 *(fixed(budget[name][part][index], 4) if name in budget else "-" for name in sources),
+                fixed(repeat[index], 4),
                 fixed(total[index], 4),
                 "> 999" if 999 < dof[index] < np.inf else fixed(dof[index], 0),
             ]
-            for part, (quantity, total, dof) in enumerate(
-                [
-                    ("polar angle", one.u_polar_angle_deg, one.dof_polar_angle),
-                    ("tilt", one.u_tilt_deg, one.dof_tilt),
-                ]
-            )
+            for part, (quantity, repeat, total, dof) in enumerate(words.totals(one))
         ]
         groups.append(_named(one, rows))
-    shares = (f"{source.capitalize()}\n(°)" for source in [*sources, "combined"])
-    return _by_antenna(report, ["Frequency", "Quantity", *shares, "Degrees\nof freedom"], groups, texts=2)
+    shares = (f"{source_name(source)}\n(°)" for source in [*sources, "repeatability", "combined"])
+    return _by_antenna(report, ["Quantity", *shares, "Degrees\nof freedom"], groups)
+
+
+def gain_table(report: Report) -> Table:
+    return _along_sweep(report, report.with_gain, gain_tables.GAIN_HEADER, gain_tables.gain_rows)
+
+
+def port_table(report: Report) -> Table:
+    return _along_sweep(report, report.with_port_ratio, gain_tables.PORT_HEADER, gain_tables.port_rows)
+
+
+def gain_budget_table(report: Report) -> Table:
+    results = report.with_gain
+    rows = gain_tables.budget_rows(results, [report.index(one) for one in results])
+    names = (f"{one.antenna}\n{_if_short(', '.join(one.set or ())) or '(dB)'}" for one in results)
+    return Table(["Source", *names], [[row] for row in rows])
+
+
+def typeset(header: Sequence[str]) -> list[str]:
+    return [heading.replace("+/-", "±").replace("(deg)", "(°)") for heading in header]
+
+
+def _along_sweep(
+    report: Report,
+    results: Sequence[Result],
+    header: Sequence[str],
+    rows: Callable[[Result, Sequence[int]], list[list[str]]],
+) -> Table:
+    groups = []
+    for one in results:
+        indices = _few_frequencies(report, one)
+        listed = [
+            [_frequency(report, one, index), *row]
+            for index, row in zip(indices, rows(one, indices), strict=True)
+        ]
+        groups.append(_named(one, listed))
+    return _by_antenna(report, ["Frequency", *typeset(header)], groups)
+
+
+def _few_frequencies(report: Report, result: Polarization) -> list[int]:
+    """Of a sweep, both ends and the report's frequency."""
+    size = result.frequency_hz.size
+    return list(range(size)) if size <= 3 else sorted({0, report.index(result), size - 1})
 
 
 def residuals_table(report: Report) -> Table:
@@ -177,11 +219,14 @@ def _frequency(report: Report, result: Polarization, index: int | None = None) -
 
 
 def _result_row(report: Report, result: Polarization, index: int) -> list[str]:
+    return [_frequency(report, result, index), *polarization_cells(result, index)]
+
+
+def polarization_cells(result: Polarization, index: int) -> list[str]:
     half_deg = result.tilt_half_width_deg[index]
     no_width = "-" if np.isnan(result.tilt_deg[index]) else "unknown"
     narrow = result.axial_ratio_min_db[index] + 0.05 > result.axial_ratio_max_db[index]
     return [
-        _frequency(report, result, index),
         # With as many digits as its interval, so that it never seems to lie outside.
         fixed(result.axial_ratio_db[index], 3 if narrow else 2),
         words.axial_ratio_interval(result, index),
@@ -193,15 +238,7 @@ def _result_row(report: Report, result: Polarization, index: int) -> list[str]:
 
 
 def _result_table(report: Report, groups: list[list[list[str]]]) -> Table:
-    header = [
-        "Frequency",
-        "Axial ratio\n(dB)",
-        "95 % interval\n(dB)",
-        "Sense",
-        "Tilt\n(°)",
-        "95 % interval\n(°)",
-    ]
-    return _by_antenna(report, header, groups)
+    return _by_antenna(report, ["Frequency", *POLARIZATION_HEADER], groups)
 
 
 def _by_antenna(report: Report, header: list[str], groups: list[list[list[str]]], texts: int = 1) -> Table:

@@ -4,9 +4,17 @@ import re
 from collections.abc import Mapping
 
 from polrange.errors import UsageError
-from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading, parse_heading
+from polrange.storage.tables.headings import (
+    DEG_PER_UNIT,
+    HZ_PER_UNIT,
+    M_PER_UNIT,
+    SIGNAL,
+    Heading,
+    parse_heading,
+)
 from polrange.storage.tables.reader import Table
 from polrange.storage.tables.tidy import quoted
+from polrange.textfile import USE_SAVE_SCAN
 
 _ROLL = "(roll|rollangle|angle|position|pos|axis)"
 # Azimuth, theta and a bare "angle" are left to the user, since ranges differ on what they mean.
@@ -14,8 +22,9 @@ _NAMES = {
     "phi": f"{_ROLL}?(phi|φ){_ROLL}?|(tx|transmit)(phi|{_ROLL})|(phi|{_ROLL})(tx|transmit)",
     "chi": f"{_ROLL}?(chi|χ){_ROLL}?|(rx|receive)(chi|{_ROLL})|(chi|{_ROLL})(rx|receive)",
     "frequency": "f|frq|freq|frequency|frequencies|stimulus",
+    "distance": "distance|dist|separation",
     "amplitude": "(log|lin|linear)?(amp|ampl|amplitude|mag|magn|magnitude)|abs|level|power|gain|db",
-    "phase": "ph|pha|phs|phas|phase|phaseangle|arg|c?ang",
+    "phase": "ph|pha|phs|phas|phase|phaseangle|arg|argument|c?ang|(un|cont)wrapped|uphase",
     "real": "re|real|realpart|i|inphase",
     "imag": "im|imag|imaginary|imagpart|imaginarypart|q|quadrature",
 }
@@ -30,28 +39,25 @@ VOLTAGE_ROLES = ("amplitude", "phase", "real", "imag")
 
 
 def _core(heading: Heading) -> str:
-    return re.sub(r"s\d\d|voltage|signal|response|trc\d+", "", heading.name)
+    return SIGNAL.sub("", heading.name)
 
 
 def role_of(heading: Heading) -> str | None:
     name = _core(heading)
-    if heading.name and (not name or (name == "angle" and _parameter(heading))):
-        # As in "S21 (dB)" and "S21 (deg)".
-        return "phase" if heading.unit in DEG_PER_UNIT else "amplitude" if heading.unit else None
+    if (heading.name or heading.parameter) and (not name or (name == "angle" and heading.parameter)):
+        # As in "S21 (dB)", "Degrees(S21)" and "angle(S21)".
+        return "phase" if name or heading.unit in DEG_PER_UNIT else "amplitude" if heading.unit else None
     if name.upper() in map(str.upper, HZ_PER_UNIT):
         return "frequency"
-    return next((role for role, names in _QUALIFIED.items() if names.fullmatch(name)), None)
-
-
-def _parameter(heading: Heading) -> str | None:
-    match = re.search(r"s\(?([1-9])[,;]?([1-9])(?!\d)", heading.text.lower())
-    return f"S{match[1]}{match[2]}" if match else None
+    role = next((role for role, names in _QUALIFIED.items() if names.fullmatch(name)), None)
+    return None if role == "distance" and heading.unit not in M_PER_UNIT else role
 
 
 def is_named(heading: Heading, name: str) -> bool:
     """Whether `name` is this heading, with or without its unit."""
     given = parse_heading(name)
-    return bool(given.name) and given.name == heading.name and given.unit in (None, heading.unit)
+    same = (given.name, given.parameter) == (heading.name, heading.parameter)
+    return bool(given.name or given.parameter) and same and given.unit in (None, heading.unit)
 
 
 def recognise(heading: Heading, named: Mapping[str, str]) -> str | None:
@@ -63,19 +69,32 @@ def listing(table: Table) -> str:
     return ", ".join(texts[:12]) + (", ..." if len(texts) > 12 else "")
 
 
-def choose_columns(table: Table, named: Mapping[str, str]) -> dict[str, int]:
-    """Column indices by role: the voltage's two, and the angles and frequency where the table has them."""
-    chosen = {role: _named_column(table, role, name) for role, name in named.items()}
+def choose_columns(table: Table, named: Mapping[str, str], parameter: str | None) -> dict[str, int]:
+    """Column indices by role: the voltage's two, and the others where the table has them.
+
+    With `parameter`, the columns of other S-parameters are passed over.
+    """
+    chosen = {role: named_column(table, name, f"--column {role}=") for role, name in named.items()}
     if len(set(chosen.values())) < len(chosen):
         raise UsageError(f"{table.path}: --column gives one column two roles. Name a column for each.")
+    held = sorted(
+        {one.parameter for one in table.headings if one.parameter and role_of(one) in VOLTAGE_ROLES}
+    )
+    if not any(role in chosen for role in VOLTAGE_ROLES) and (
+        parameter not in held if parameter and held else len(held) > 1
+    ):
+        raise UsageError(
+            f"{table.path} holds {' and '.join(held)}. Choose one with --parameter, or name its two columns, "
+            "as in --column amplitude=HEADING --column phase=5."
+        )
     found = {role: [index] for role, index in chosen.items()}
     for index, heading in enumerate(table.headings):
-        if (role := role_of(heading)) and role not in chosen and index not in chosen.values():
+        is_free = index not in chosen.values() and (not parameter or heading.parameter in (None, parameter))
+        if (role := role_of(heading)) and role not in chosen and is_free:
             found.setdefault(role, []).append(index)
 
-    roles = [role for role in ("phi", "chi", "frequency") if role in found] + _voltage_roles(
-        table, found, chosen
-    )
+    roles: list[str] = [role for role in ("phi", "chi", "frequency", "distance") if role in found]
+    roles += _voltage_roles(table, found, chosen)
     for role in roles:
         if len(found[role]) > 1:
             first, second = (
@@ -85,24 +104,10 @@ def choose_columns(table: Table, named: Mapping[str, str]) -> dict[str, int]:
                 f"{table.path}: columns {first} and {second} could both be the {role}. "
                 f"Choose one with --column {role}=HEADING or --column {role}=NUMBER."
             )
-    columns = {role: found[role][0] for role in roles}
-    if not any(role in chosen for role in VOLTAGE_ROLES):
-        _check_one_parameter(table, [index for role in VOLTAGE_ROLES for index in found.get(role, [])])
-    return columns
+    return {role: found[role][0] for role in roles}
 
 
-def _check_one_parameter(table: Table, candidates: list[int]) -> None:
-    if (
-        len(parameters := sorted(set(filter(None, (_parameter(table.headings[one]) for one in candidates)))))
-        > 1
-    ):
-        raise UsageError(
-            f"{table.path} holds {' and '.join(parameters)}. Name the two columns of the transmission, "
-            "as in --column amplitude=HEADING --column phase=5."
-        )
-
-
-def _named_column(table: Table, role: str, name: str) -> int:
+def named_column(table: Table, name: str, option: str) -> int:
     headings = list(enumerate(table.headings))
     matches = (
         [index for index, heading in headings if heading.text == name]
@@ -112,7 +117,7 @@ def _named_column(table: Table, role: str, name: str) -> int:
     if len(matches) != 1:
         raise UsageError(
             f"{table.path} has {'more than one' if matches else 'no'} column {quoted(name)}. "
-            f"Give --column {role}= a column's number, or one of {listing(table)}."
+            f"Give {option} a column's number, or one of {listing(table)}."
         )
     return matches[0]
 
@@ -140,6 +145,16 @@ def _voltage_roles(table: Table, found: Mapping[str, list[int]], chosen: Mapping
     columns = f"Its columns are {listing(table)}"
     if any(heading.name in ("file", "filename") for heading in table.headings) and "amplitude" not in found:
         raise UsageError(f"{table.path} lists files, and holds no voltages. Give it as --manifest FILE.")
+    if any(re.search(r"\d[ij]\)?$", cell.strip()) for cell in table.first_row):
+        raise UsageError(
+            f"{table.path} holds each complex number in one cell, which polrange does not read. "
+            f"{USE_SAVE_SCAN}."
+        )
+    if not asked and sum(bool(re.match(r"\d{3}|[\d.]+ ?[kMG]Hz", one.text)) for one in table.headings) > 1:
+        raise UsageError(
+            f"{table.path} has columns for each frequency or angle, which polrange does not read. "
+            f"{USE_SAVE_SCAN}."
+        )
     for form in asked or forms:
         if any(role in found for role in form):
             role = next(role for role in form if role not in found)
@@ -149,5 +164,5 @@ def _voltage_roles(table: Table, found: Mapping[str, list[int]], chosen: Mapping
             )
     raise UsageError(
         f"{table.path} has no amplitude and phase, nor real and imag. {columns}; name them, by heading or "
-        "number, as in --column amplitude=HEADING --column phase=5."
+        f"number, as in --column amplitude=HEADING --column phase=5. Is it another layout? {USE_SAVE_SCAN}."
     )

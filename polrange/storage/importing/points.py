@@ -133,7 +133,8 @@ def _check_repeats(readings: Readings, slots: _Slots, average: bool, account: Ac
         account.note("Repeats", f"{turned.sum():,} readings a whole turn from another were averaged with it")
         if unexplained[turned].max() > _DRIFT:
             account.warn(
-                f"A turn does not close: {worst(turned)}. Check for drift, and for the scale of the angles."
+                "repeats-differ",
+                f"A turn does not close: {worst(turned)}. Check for drift, and for the scale of the angles.",
             )
     if not turned.all():
         largest = unexplained[~turned].max()
@@ -144,13 +145,18 @@ def _check_repeats(readings: Readings, slots: _Slots, average: bool, account: Ac
                 "rounded the frequencies (as in 1.3E+10), so export them with all their digits."
             )
         if largest > _AGREEMENT and not average:
+            at = int(np.where(turned, -np.inf, unexplained).argmax())
+            apart = (
+                readings.tell_apart(int(earlier[at]), int(later[at]))
+                or "Keep one pair and one channel in an import."
+            )
             raise PolrangeError(
-                f"Two readings have the same angles and frequency, but {worst(~turned)}. Keep one pair and "
-                "one channel in an import, or give --average if they are repeats."
+                f"Two readings have the same angles and frequency, but {worst(~turned)}. {apart} Give "
+                "--average only if they are repeats of one measurement."
             )
         account.note("Repeats", f"{(~turned).sum():,} repeated readings were averaged with the first")
         if largest > _DRIFT:
-            account.warn(f"Repeats were averaged, though {worst(~turned)}.")
+            account.warn("repeats-differ", f"Repeats were averaged, though {worst(~turned)}.")
 
 
 def _whole_points(readings: Readings, slots: _Slots, per_point: int, account: Account) -> Mask:
@@ -162,13 +168,14 @@ def _whole_points(readings: Readings, slots: _Slots, per_point: int, account: Ac
         raise PolrangeError(
             f"{readings.where(int(np.argmax(readings.frequency_index == rarest)))}: "
             f"{hertz(readings.frequency_hz[rarest])} was read at only {counts[rarest]:,} of {whole.size:,} "
-            "positions. Mend the table, or import one frequency at a time with --frequency."
+            "positions. Correct the table, or import one frequency at a time with --frequency."
         )
     if not whole.all():
         example = readings.where(int(slots.order[np.argmin(whole[slots.position])]))
         account.warn(
+            "positions-left-out",
             f"Left out {(~whole).sum():,} of {whole.size:,} positions that lack a frequency, such as that "
-            f"of {example}."
+            f"of {example}.",
         )
     return whole
 
@@ -183,7 +190,8 @@ def _travel_deg(axis: str, off_deg: Floats, sweep_fraction: Floats, account: Acc
     steady = left_deg.std() < off_deg.std() / 2
     if (scatter_deg := (left_deg if steady else off_deg).std()) > _HARMLESS_DEG:
         account.warn(
+            "angles-differ",
             f"At each position, {axis} differs between frequencies by {scatter_deg:.2g} deg rms, which a "
-            "scan file cannot hold. To keep every angle, import one frequency at a time with --frequency."
+            "scan file cannot hold. To keep every angle, import one frequency at a time with --frequency.",
         )
     return travel_deg if steady else None

@@ -1,10 +1,9 @@
 """Readings from Touchstone files, one for each position.
 
-scikit-rf does the parsing. It is given checked text and never a path, since its Network would try to unpickle
-the file, and its parser takes a short line or a falling sweep without complaint.
+scikit-rf's parser takes a short line or a falling sweep without complaint, and names no line. So the lines
+are checked here, and NumPy converts them. The tests compare the result with scikit-rf's.
 """
 
-import io
 import re
 from collections.abc import Sequence
 from itertools import compress
@@ -15,10 +14,17 @@ import numpy as np
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.errors import PolrangeError, UsageError
 from polrange.limits import check_scan_size
-from polrange.storage.importing.readings import AXES, Account, ImportOptions, Readings, hertz
+from polrange.storage.importing.readings import (
+    AXES,
+    Account,
+    ImportOptions,
+    Readings,
+    hertz,
+    usable_frequencies,
+)
 from polrange.storage.importing.scan_table import LARGEST_VOLTAGE
 from polrange.storage.importing.sources import Source, angles_by_file, some_names
-from polrange.storage.tables.headings import is_radio
+from polrange.storage.tables.headings import HZ_PER_UNIT, UNITS
 from polrange.storage.tables.numbers import looks_cut
 from polrange.storage.tables.tidy import quoted, row_error
 from polrange.textfile import read_text
@@ -31,14 +37,11 @@ _Line = tuple[int, str]
 
 def read_touchstones(sources: Sequence[Source], options: ImportOptions, account: Account) -> Readings:
     paths = [source.path for source in sources]
-    parameter = (options.parameter or "S21").upper()
-    if not (match := re.fullmatch(r"S([1-9])([1-9])|S([1-9]\d*)[,_]([1-9]\d*)", parameter)):
-        raise UsageError(f"--parameter takes a name such as S21 or S10,1; not {quoted(parameter)}.")
-    to_port, from_port = (int(group) for group in match.groups() if group)
-    if (options.columns.keys() | options.units.keys()) - set(AXES):
+    parameter = options.parameter or "S21"
+    if options.where or (options.columns.keys() | options.units.keys()) - {*AXES, "distance"}:
         raise UsageError(
-            "Touchstone files state their own layout and units. Leave out --column and --unit, except for "
-            "angles, and choose the S-parameter with --parameter."
+            "Touchstone files state their own layout and units. Leave out --where, and --column and --unit "
+            "except for angles, and choose the S-parameter with --parameter."
         )
     account.understood.insert(0, ("Source", f"{len(paths):,} Touchstone files"))
     angles_deg = []
@@ -53,11 +56,13 @@ def read_touchstones(sources: Sequence[Source], options: ImportOptions, account:
         angles_deg.append(np.array(found, dtype=float))
     account.note("voltage", parameter)
 
-    frequency_hz, first = _read(paths[0], to_port, from_port, options.average)
+    frequency_hz, first = read_touchstone(paths[0], parameter, options.average, account)
     check_scan_size(len(paths), frequency_hz.size, "The import")
     voltage = np.empty((len(paths), frequency_hz.size), np.complex64)
     for index, path in enumerate(paths):
-        own_hz, sweep = _read(path, to_port, from_port, options.average) if index else (frequency_hz, first)
+        own_hz, sweep = (
+            read_touchstone(path, parameter, options.average, account) if index else (frequency_hz, first)
+        )
         if own_hz.shape != frequency_hz.shape or not np.allclose(own_hz, frequency_hz, rtol=1e-9, atol=0):
             raise PolrangeError(
                 f"{path} has {_sweep(own_hz)}, but {paths[0]} has {_sweep(frequency_hz)}. "
@@ -73,37 +78,53 @@ def read_touchstones(sources: Sequence[Source], options: ImportOptions, account:
         )
     if silent.any():
         names = some_names(list(compress(paths, silent)))
-        account.warn(f"Left out, since {parameter} is zero throughout: {names}.")
-        paths, voltage = list(compress(paths, ~silent)), voltage[~silent]
-    phi_deg, chi_deg = (one[~silent] for one in angles_deg)
-    return Readings(
-        phi_deg, chi_deg, frequency_hz, np.zeros(len(paths), int), voltage, lambda index: str(paths[index])
+        account.warn("files-left-out", f"Left out, since {parameter} is zero throughout: {names}.")
+    distance_m = (
+        np.array([one.listed["distance"] for one in sources]) if "distance" in sources[0].listed else None
     )
+    first_index = np.zeros(len(paths), int)
+    readings = Readings(
+        angles_deg[0],
+        angles_deg[1],
+        frequency_hz,
+        first_index,
+        voltage,
+        lambda index: str(paths[index]),
+        distance_m=distance_m,
+    )
+    return readings.only(np.flatnonzero(~silent)) if silent.any() else readings
 
 
 def _sweep(frequency_hz: Floats) -> str:
     return f"{frequency_hz.size} frequencies from {hertz(frequency_hz[0])} to {hertz(frequency_hz[-1])}"
 
 
-def _read(path: Path, to_port: int, from_port: int, average: bool) -> tuple[Floats, Complexes]:
+def read_touchstone(path: Path, parameter: str, average: bool, account: Account) -> tuple[Floats, Complexes]:
     """Ascending frequencies, and one S-parameter at each."""
-    frequency_hz, matrices, starts = _parsed(path)
+    if not (match := re.fullmatch(r"S(\d)(\d)|S\((\d+),(\d+)\)", parameter)):
+        raise UsageError(f"--parameter takes a name such as S21 or S10,1; not {quoted(parameter)}.")
+    to_port, from_port = (int(group) for group in match.groups() if group)
+    text = read_text(path)
+    frequency_hz, matrices, starts = _parsed(path, text)
     if max(to_port, from_port) > (ports := matrices.shape[1]):
-        raise UsageError(
-            f"{path} is a {ports}-port file, with no S{to_port}{from_port}. Choose another with --parameter."
-        )
+        slot = "S21" if to_port > from_port else "S12"
+        remedy = "Choose another with --parameter"
+        if ports == 2 and to_port != from_port:
+            remedy = (
+                f"It numbers its ports 1 and 2 whichever were used, so {parameter} is in the place of "
+                f"{slot}: give --parameter {slot}"
+            )
+        raise UsageError(f"{path} is a {ports}-port file, with no {parameter}. {remedy}.")
+    if not (usable := usable_frequencies(frequency_hz, path, account)).any():
+        problem = f"{hertz(frequency_hz[0])} is no radio frequency. Correct the unit in the option line"
+        raise row_error(path, starts[0], problem)
     sweep = matrices[:, to_port - 1, from_port - 1]
     with np.errstate(all="ignore"):
-        sound = (np.abs(sweep) < LARGEST_VOLTAGE) & np.isfinite(frequency_hz)
-    if not sound.all():
-        raise row_error(
-            path, starts[sound.argmin()], "a value is not a usable number. Mend or delete that line"
-        )
-    if not (sound := is_radio(frequency_hz)).all():
-        problem = f"{hertz(frequency_hz[sound.argmin()])} is no radio frequency"
-        raise row_error(
-            path, starts[sound.argmin()], f"{problem}. Mend the unit in the option line, or delete this line"
-        )
+        if (bad := ~np.isfinite(frequency_hz) | (usable & ~(np.abs(sweep) < LARGEST_VOLTAGE))).any():
+            raise row_error(
+                path, starts[bad.argmax()], "a value is not a usable number. Correct or delete that line"
+            )
+    frequency_hz, sweep, starts = frequency_hz[usable], sweep[usable], list(compress(starts, usable))
     frequency_hz, first, index = np.unique(frequency_hz.round(3), return_index=True, return_inverse=True)
     if first.size == sweep.size:
         return frequency_hz, sweep[first]
@@ -120,11 +141,8 @@ def _read(path: Path, to_port: int, from_port: int, average: bool) -> tuple[Floa
     return frequency_hz, total
 
 
-def _parsed(path: Path) -> tuple[Floats, Complexes, list[int]]:
+def _parsed(path: Path, text: str) -> tuple[Floats, Complexes, list[int]]:
     """Each frequency, its S matrix and its line, in the order of the file."""
-    from skrf.io.touchstone import Touchstone
-
-    text = read_text(path)
     option_line, keywords, data = _sections(path, text)
     ports, shape, order = _layout(path, keywords)
     numbers = 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1))
@@ -135,34 +153,36 @@ def _parsed(path: Path) -> tuple[Floats, Complexes, list[int]]:
     if data[-1][0] == text.count("\n") + 1 and looks_cut([line.split()[-1] for _, line in data[-200:]]):
         raise row_error(path, data[-1][0], "the last number looks cut short. Export the file again")
 
-    head = f"[Version] 2.0\n{option_line}\n[Number of Ports] {ports}\n[Two-Port Data Order] {order}\n"
-    # One line for each frequency, since scikit-rf cannot follow every break that the format allows.
-    firsts = set(starts)
-    records = "".join(f"\n{line}" if number in firsts else f" {line}" for number, line in data).split("\n")[
-        1:
-    ]
-    stream = io.StringIO(f"{head}[Matrix Format] {shape}\n[Network Data]\n" + "\n".join(records))
-    stream.name = "checked.ts"
     try:
-        with np.errstate(all="ignore"):
-            frequency_hz, matrices = Touchstone(stream).get_sparameter_arrays()
-    except ValueError as error:
-        for number, line in data:
-            for word in line.split():
-                try:
-                    float(word)
-                except ValueError:
-                    raise row_error(path, number, f"{quoted(word)} is not a number. Mend that line") from None
-        raise PolrangeError(f"{path} is not a valid Touchstone file ({error}). Export it again.") from None
+        values = np.array(" ".join(line for _, line in data).split(), dtype=float).reshape(-1, numbers)
+    except ValueError:
+        number, word = next((at, word) for at, line in data for word in line.split() if not _is_float(word))
+        raise row_error(path, number, f"{quoted(word)} is not a number. Correct that line") from None
+    unit, form = option_line.split()
+    first, second = values[:, 1::2], values[:, 2::2]
     # With no format in the option line, decibels or real parts would pass for magnitudes.
-    if " ma " in option_line and (at := _negative_magnitude(records)) is not None:
-        raise row_error(path, starts[at], "a magnitude is negative. Put DB or RI in the option line, not MA")
-    return frequency_hz, matrices, starts
+    if form == "ma" and (negative := (first < 0).any(axis=1)).any():
+        problem = "a magnitude is negative. Put DB or RI in the option line, not MA"
+        raise row_error(path, starts[negative.argmax()], problem)
+    with np.errstate(all="ignore"):
+        size = 10 ** (first / 20) if form == "db" else first
+        given = first + 1j * second if form == "ri" else size * np.exp(1j * np.radians(second))
+    rows, columns = {"lower": np.tril_indices(ports), "upper": np.triu_indices(ports)}.get(
+        shape, np.indices((ports, ports)).reshape(2, -1)
+    )
+    matrices = np.empty((len(values), ports, ports), complex)
+    matrices[:, columns, rows] = given
+    if order == "12_21":
+        matrices[:, rows, columns] = given
+    return values[:, 0] * HZ_PER_UNIT[UNITS[unit]], matrices, starts
 
 
-def _negative_magnitude(records: list[str]) -> int | None:
-    negative = (any(float(word) < 0 for word in record.split()[1::2]) for record in records[:20])
-    return next(compress(range(len(records)), negative), None)
+def _is_float(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
 
 
 def _sections(path: Path, text: str) -> tuple[str, dict[str, str], list[_Line]]:
@@ -190,14 +210,14 @@ def _sections(path: Path, text: str) -> tuple[str, dict[str, str], list[_Line]]:
 
 
 def _option_line(path: Path, number: int, line: str) -> str:
-    """In the order that scikit-rf needs; the format allows any, and has defaults."""
+    """The unit and the form of the numbers. The format allows any order, and has defaults."""
     words = re.sub(r"\br\s*[\d(].*?(?=\s[a-z]|$)", "", line[1:].lower()).split()
     units = [word for word in words if word in ("hz", "khz", "mhz", "ghz")]
     forms = [word for word in words if word in ("db", "ma", "ri")]
     if len(units) > 1 or len(forms) > 1 or set(words) - {*units, *forms, "s", "r"}:
         problem = f"{quoted(line)} is not an option line for S-parameters, such as '# GHz S RI R 50'"
         raise row_error(path, number, f"{problem}. Export S-parameters, and put a ! before any comment")
-    return f"# {''.join(units) or 'ghz'} s {''.join(forms) or 'ma'} r 50"
+    return f"{''.join(units) or 'ghz'} {''.join(forms) or 'ma'}"
 
 
 def _layout(path: Path, keywords: dict[str, str]) -> tuple[int, str, str]:
@@ -212,7 +232,6 @@ def _layout(path: Path, keywords: dict[str, str]) -> tuple[int, str, str]:
     elif "mixed-mode order" in keywords:
         problem = "holds mixed-mode parameters"
     elif int(ports) != 2 or shape != "full":
-        # scikit-rf fills half a matrix properly only in this order.
         return int(ports), shape, "12_21"
     elif order in ("12_21", "21_12"):
         return 2, shape, order
@@ -242,13 +261,12 @@ def _record_starts(path: Path, data: list[_Line], numbers: int, may_have_noise: 
             raise row_error(
                 path,
                 starts[-1],
-                f"this frequency does not have its {numbers - 1} numbers. Mend it, or export the file again",
+                f"this frequency does not have its {numbers - 1} numbers. Correct it, or export the "
+                "file again",
             )
     return starts
 
 
 def _frequency(line: _Line) -> float:
-    try:
-        return float(line[1].split()[0])
-    except ValueError:
-        return np.nan
+    word = line[1].split()[0]
+    return float(word) if _is_float(word) else np.nan

@@ -7,8 +7,9 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats
 from polrange.errors import UsageError
-from polrange.storage.importing.readings import AXES, Account
-from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading, parse_unit
+from polrange.storage.importing.columns import VOLTAGE_ROLES, role_of
+from polrange.storage.importing.readings import AXES, Account, ImportOptions
+from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, M_PER_UNIT, Heading, parse_unit
 from polrange.storage.tables.reader import Rows
 from polrange.storage.tables.tidy import quoted
 
@@ -16,6 +17,7 @@ UNITS_BY_ROLE = {
     "phi": list(DEG_PER_UNIT),
     "chi": list(DEG_PER_UNIT),
     "frequency": list(HZ_PER_UNIT),
+    "distance": list(M_PER_UNIT),
     "amplitude": ["dB", "linear"],
     "phase": list(DEG_PER_UNIT),
 }
@@ -33,9 +35,10 @@ def stated_unit(role: str, heading: Heading, given: Mapping[str, str]) -> str | 
 
 
 def settle_units(
-    rows: Rows, headings: Mapping[str, Heading], given: Mapping[str, str], account: Account
+    rows: Rows, headings: Mapping[str, Heading], options: ImportOptions, account: Account
 ) -> dict[str, str]:
-    """Units by role. One that an option gives is never questioned."""
+    """Units by role. One that an option gives is kept, with a warning if the values speak against it."""
+    given = options.units
     stated = {role: stated_unit(role, one, given) for role, one in headings.items() if role in UNITS_BY_ROLE}
     units = {}
     for role, unit in stated.items():
@@ -52,9 +55,8 @@ def settle_units(
             elif unit is None:
                 raise UsageError(f"{rows.path}: column {heading} has no unit, and {extent}. Give {choices}.")
             else:
-                account.warn(
-                    f"Column {heading} has no unit, and its values say {unit}. If not, give {choices}."
-                )
+                text = f"Column {heading} has no unit, and its values say {unit}. If not, give {choices}."
+                account.warn("unit-inferred", text, headings[role].text)
         elif role == "amplitude" and unit == "W":
             raise UsageError(
                 f"{rows.path}: column {heading} is a power, where the method needs a voltage. "
@@ -68,6 +70,12 @@ def settle_units(
             raise UsageError(
                 f"{rows.path}: column {heading} does not look like {unit}: {extent}. Give {choices}."
             )
+        elif _contradicted(role, unit, rows):
+            text = (
+                f"Column {heading} is read as {role} in {unit}, as asked, but does not look like it: "
+                f"{extent}."
+            )
+            account.warn("values-contradict", f"{text} Check --column and --unit.", headings[role].text)
         if unit == "linear" and role not in given and "power" in headings[role].name:
             raise UsageError(
                 f"{rows.path}: column {heading} is a power, where the method needs a voltage. "
@@ -81,7 +89,49 @@ def settle_units(
         units[role] = unit
     if "real" in headings:
         _check_parts(rows, headings["real"], headings["imag"])
+    _check_roles(rows, headings, units, options, account)
     return units
+
+
+def _check_roles(
+    rows: Rows,
+    headings: Mapping[str, Heading],
+    units: Mapping[str, str],
+    options: ImportOptions,
+    account: Account,
+) -> None:
+    """Half a turn of one antenna changes the voltage's sign. Columns that do not show this are not those."""
+    numbers, advice = rows.numbers, "Check which columns hold what, and name them with --column."
+    spans_deg = [
+        np.ptp(numbers[axis]) * DEG_PER_UNIT[units.get(axis, "deg")] for axis in AXES if axis in numbers
+    ]
+    names = " and ".join(quoted(one.text) for role, one in headings.items() if role in VOLTAGE_ROLES)
+    if (
+        "phase" in headings
+        and max(spans_deg, default=0) >= 179
+        and _phase_swing(rows) * DEG_PER_UNIT[units["phase"]] < 20
+    ):
+        raise UsageError(
+            f"{rows.path}: columns {names} cannot be an amplitude and a phase in {units['phase']}: "
+            "over half a "
+            f"turn the phase must change by 180 deg. They may be a real and an imaginary part. {advice}"
+        )
+    if (
+        "real" in headings
+        and max(spans_deg, default=0) >= 179
+        and np.ptp(np.sign(numbers["real"])) == 0
+        and 90 < np.ptp(numbers["imag"]) <= 360
+    ):
+        raise UsageError(
+            f"{rows.path}: columns {names} look like an amplitude and a phase, not like two parts. {advice}"
+        )
+    for role in (role for role in options.columns if role in headings and role in VOLTAGE_ROLES):
+        if (own := role_of(headings[role])) not in (None, role):
+            text = (
+                f"Column {quoted(headings[role].text)} is read as the {role}, as asked, but its heading "
+                f"says {own}."
+            )
+            account.warn("values-contradict", f"{text} Check --column.", headings[role].text)
 
 
 def _is_loss(heading: Heading, values_db: Floats) -> bool:
@@ -100,7 +150,9 @@ def _check_parts(rows: Rows, real: Heading, imag: Heading) -> None:
 def _evident_unit(role: str, rows: Rows) -> str | None:
     values = rows.numbers[role]
     if role == "frequency":
-        return "Hz" if values.min() >= 1e8 else None
+        return "Hz" if np.median(values) >= 1e8 else None
+    if role == "distance":
+        return None
     if role == "amplitude":
         return "dB" if np.mean(values < 0) > 0.75 else None
     if role == "phase":
@@ -112,6 +164,8 @@ def _contradicted(role: str, unit: str, rows: Rows) -> bool:
     values = rows.numbers[role]
     if role == "frequency":
         return not 1e6 <= np.median(values) * HZ_PER_UNIT[unit] <= 1e13
+    if role == "distance":
+        return False
     if role == "amplitude":
         # A deep pattern between 0 and 1 is no pattern in decibels.
         looks_linear = 0 <= values.min() < values.max() / 2 and values.max() <= 1.1 and _turns(rows)
@@ -133,4 +187,4 @@ def _phase_swing(rows: Rows) -> float:
     """At one frequency, since a phase in radians that is unwrapped along a sweep can grow large too."""
     phase = rows.numbers["phase"]
     frequency: Floats = rows.numbers.get("frequency", np.zeros(phase.size))
-    return float(np.ptp(phase[frequency == frequency[0]]))
+    return float(np.ptp(phase[frequency == frequency.max()]))

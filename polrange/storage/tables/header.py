@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from itertools import islice
@@ -11,14 +12,20 @@ from polrange.storage.tables.numbers import is_number
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A spreadsheet's #REF! is a bad cell, not a comment.
-COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#!%]|//)+")
+COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#!%]|//|\*\*)+")
+# An empty line, a ruled line, or the END with which Keysight's analyzers close a table.
+RULE = re.compile(r'[-=_+|,;"\s]*(?:END[,;"\s]*)?')
 _LINE = re.compile(r"([^\n]*)\n|([^\n]+)")
 _WORD = r'"[^"]*"|\S(?: ?[(\[][^()\[\]]*[)\]]|\S)*'
 _SPACED_HEADING = re.compile(_WORD)
 _SPACED_WITH_UNIT = re.compile(rf"(?:{_WORD})(?: (?:{'|'.join(UNITS)})(?!\S))?", re.IGNORECASE)
+# The comma of S(2,1) or S2,1 separates no headings.
+_COMMA = re.compile(r",(?![\w: ]+[)\]])(?!(?<=\b[Ss]\d,)\d)")
+_WORD_GAP = re.compile(r"[\s,;|]+")
 _LONE_NUMBER = re.compile(r"[\s=:][-+]?\d")
 _NO_UNIT = " ()[]-"
 _SEARCHED_LINES = 1000
+_SAMPLED_ROWS = 50
 _LONGEST_HEADER = 20_000
 _LONGEST_HEADING = 200
 
@@ -36,6 +43,7 @@ class Header:
     preamble: frozenset[str]
     """The `letters` of each line above the rows. Joined files repeat them."""
     recognise: Recogniser
+    first_row: list[str]
 
     def has_rival(self, comment: str) -> bool:
         """Whether a comment heads the same columns in another way, as a joined file's header may."""
@@ -44,7 +52,7 @@ class Header:
         roles = {self.recognise(one) for one in self.headings} - {None}
         return len(roles) > 2 and any(
             len(cells) == len(self.headings) and roles <= _roles(cells, self.recognise)
-            for _, cells in _readings(comment[:_LONGEST_HEADER])
+            for _, cells in _splittings(comment[:_LONGEST_HEADER])
         )
 
 
@@ -63,100 +71,151 @@ def split_line(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def find_header(text: str, recognise: Recogniser) -> Header | None:
-    """The line that names most columns, or else the one above the first numbers. None without either."""
+def as_row(line: str) -> tuple[str, list[str]] | None:
+    """The separator and the filled cells, if this line is a row with two or more numbers."""
+    if not COMMENT.match(line):
+        for separator in "\t;| ,":
+            cells = _filled(split_line(line, separator))
+            numbers = sum(is_number(one) and not one.endswith(",") for one in cells)
+            if numbers >= max(2, len(cells) / 2) and "=" not in cells:
+                return separator, cells
+    return None
+
+
+def find_header(text: str, recognise: Recogniser, least_width: int = 0) -> Header | None:
+    """None if there is neither a header nor a row. Columns up to `least_width` need no heading."""
     matches = list(islice(_LINE.finditer(text), _SEARCHED_LINES))
     lines = [match[0].rstrip("\r\n")[:_LONGEST_HEADER] for match in matches]
-    offsets = [0, *(match.end() for match in matches)]
-
-    def header(cells: list[str], separator: str, start: int) -> Header:
-        headings, preamble = list(map(parse_heading, cells)), frozenset(map(letters, lines[:start]))
-        return Header(headings, separator, offsets[start], start + 1, preamble, recognise)
-
-    best_score, at, separator, cells = 0, -1, ",", list[str]()
-    first_row, rows_seen = None, 0
-    for index, line in enumerate(lines):
-        if row_separator := _row_separator(line):
-            rows_seen += 1
-            first_row = first_row or (index, row_separator)
-            if best_score > 2 and rows_seen > 50:
-                break
-            continue
-        for candidate, headings in _readings(line):
-            score = len(_roles(headings, recognise))
-            # Of two equal lines with no data between them, the first is a title.
-            if score > max(best_score, 1) or (score == best_score > 1 and index > at and not rows_seen):
-                best_score, at, separator, cells, rows_seen = score, index, candidate, headings, 0
-            # Between real separators, the words of a heading are not columns.
-            if score > 2 and candidate != " ":
-                break
-
-    if not best_score:
-        if first_row is None:
-            return None
-        start, separator = first_row
-        width = len(_trimmed(split_line(lines[start], separator)))
-        above = [index for index in range(start) if lines[index].strip(" \t,;")][-2:]
-        for at in reversed(above):
-            cells = next((one for _, one in _readings(lines[at]) if len(one) == width), [])
-            if cells and not _is_units(cells):
-                break
-        else:
-            return header([str(n + 1) for n in range(width)], separator, start)
+    if (best := _best_line(lines, recognise)) is None:
+        return None
+    at, separator, cells = best
 
     start = at + 1
-    below = [index for index in range(start, len(lines)) if re.search(r"[^-=_+|,;\s]", lines[index])]
-    if below and _is_units(units := split_line(_uncommented(lines[below[0]]), separator)):
+    below = (index for index in range(start, len(lines)) if not RULE.fullmatch(_uncommented(lines[index])))
+    after = list(islice(below, _SAMPLED_ROWS))
+    if after and _is_units(units := split_line(_uncommented(lines[after[0]]), separator)):
         if separator != " " or len(units) == len(cells):
             units += [""] * len(cells)
             cells = [
                 f"{one} ({unit.strip(' ()[]')})" if unit.strip(_NO_UNIT) else one
                 for one, unit in zip(cells, units, strict=False)
             ]
-        start = below.pop(0) + 1
-    row = next((lines[index] for index in below if not COMMENT.match(lines[index])), "")
-    if len(split_line(row, separator)) < sum(map(bool, cells)):
+        start = after.pop(0) + 1
+    body = [lines[index] for index in after if not COMMENT.match(lines[index])]
+    line = next(filter(as_row, body), body[0] if body else "")
+    if len(split_line(line, separator)) < len(_filled(cells)):
         # A header written as a comment, or typed in later, need not share the rows' separator.
-        fitting = (one for one in "\t;, " if len(_trimmed(split_line(row, one))) == len(cells))
+        fitting = (one for one in "\t;, " if len(_trimmed(split_line(line, one))) == len(cells))
         separator = next(fitting, separator)
-    return header(cells, separator, start)
+    row = _trimmed(split_line(line, separator))
+    # Surplus cells may also come from decimal commas, so the header or the user must allow for them.
+    allowed = least_width > len(cells) or len(split_line(lines[at], separator)) >= len(row)
+    if allowed and len(_filled(row)) > len(_filled(cells)):
+        cells += [""] * (len(row) - len(cells))
+    offset = matches[start - 1].end() if start else 0
+    preamble = frozenset(map(letters, lines[:start]))
+    return Header(list(map(parse_heading, cells)), separator, offset, start + 1, preamble, recognise, row)
+
+
+def _best_line(lines: list[str], recognise: Recogniser) -> tuple[int, str, list[str]] | None:
+    """The header's index, separator and cells. A title may name columns too, so the rows decide."""
+    rows: dict[int, tuple[str, list[str]]] = {}
+    texts: list[int] = []
+    for index, line in enumerate(lines):
+        if row := as_row(line):
+            rows[index] = row
+            if len(rows) % _SAMPLED_ROWS == 0 and any(
+                _merit(lines[at], None, recognise)[0] > 2 for at in texts
+            ):
+                break
+        elif not RULE.fullmatch(_uncommented(line)) and not all(map(_is_unit, _WORD_GAP.split(line))):
+            texts.append(index)
+
+    def kind(index: int) -> tuple[bool, int]:
+        return is_number(rows[index][1][0]), sum(map(is_number, rows[index][1]))
+
+    def is_first_row(index: int) -> bool:
+        """A title may hold numbers too. A row is like most others, or stands right below its header."""
+        headed = index - 1 in texts and _merit(lines[index - 1], rows[index], recognise)[0] > 4
+        return kind(index) == usual or (kind(index)[0] and headed)
+
+    usual = Counter(map(kind, rows)).most_common(1)[0][0] if rows else None
+    first = next(filter(is_first_row, rows), None)
+    above = [
+        at for at in texts if first is not None and at < first and not re.search(r"=\s*[-+]?\d", lines[at])
+    ]
+    best_rank, best = (0, 0), None
+    for at in texts:
+        points, separator, cells = _merit(lines[at], rows[first] if first and at < first else None, recognise)
+        if len(_roles(cells, recognise)) < 2 and (points < 3 or at not in above[-2:]):
+            continue
+        # Of two equal lines above the rows, the first is a title.
+        rank = points + 2 * (above[-1:] == [at]), at if first and at < first else -at
+        if rank > best_rank:
+            best_rank, best = rank, (at, separator, cells)
+    if best is None and first is not None:
+        width = len(_trimmed(split_line(lines[first], rows[first][0])))
+        # With no header, a damaged first row must not pass for a title.
+        start = min(at for at in rows if kind(at)[0] or at == first)
+        return start - 1, rows[first][0], [str(n + 1) for n in range(width)]
+    return best
+
+
+def _merit(line: str, row: tuple[str, list[str]] | None, recognise: Recogniser) -> tuple[int, str, list[str]]:
+    """A line's best splitting, with a point for each role that it names and three for fitting the row."""
+    best: tuple[int, str, list[str]] = (-1, "", [])
+    for separator, cells in _splittings(line):
+        roles, fits = _roles(cells, recognise), False
+        # A sentence may have as many words as the row has cells by chance.
+        if row and (separator != " " or row[0] == " " or len(roles) > 2 or COMMENT.match(line)):
+            width = len(row[1])
+            # NSI's listings end the header with a remark, such as "Data starts on next line:".
+            remark = re.fullmatch(r"[#!%(].*|.*:|(\S+ ){3}.*", " ".join(cells[width:]))
+            if separator == row[0] == " " and remark and len(roles) > 1:
+                cells = cells[:width] if _roles(cells[:width], recognise) == roles else cells
+            fits = width in (len(cells), len(_filled(cells)))
+        points = len(roles) + 3 * fits
+        if points > best[0]:
+            best = points, separator, cells
+        # Between real separators, the words of a heading are not columns.
+        if len(roles) > 2 and separator != " ":
+            break
+    return best
 
 
 def _roles(cells: list[str], recognise: Recogniser) -> set[Hashable]:
     return {recognise(parse_heading(one)) for one in cells if len(one) <= _LONGEST_HEADING} - {None}
 
 
-def _readings(line: str) -> list[tuple[str, list[str]]]:
+def _splittings(line: str) -> list[tuple[str, list[str]]]:
     """The ways to split a line into headings, the likeliest first."""
     # A lone # before a separator heads a column of row numbers.
     line = line if re.match(r"#[,;]", line) else _uncommented(line)
-    readings = [(one, split_line(line, one)) for one in "\t;|," if one in line]
+    ways = [(one, split_line(line, one)) for one in "\t;|," if one in line]
+    if "," in line and '"' not in line:
+        ways[-1] = ",", _COMMA.split(line)
     # A gap inside or before a unit's brackets ends no heading.
     line = re.sub(r"(?<!\s)\s*[(\[][^()\[\]]*[)\]]", lambda unit: re.sub(r"\s+", " ", unit[0]), line)
-    readings.append((" ", re.split(r"\s{2,}|\t", line.strip())))
-    for heading in (_SPACED_WITH_UNIT, _SPACED_HEADING):
-        readings.append((" ", [one.strip('"') for one in heading.findall(line)]))
-    return [(separator, _trimmed([one.strip() for one in cells])) for separator, cells in readings]
+    ways.append((" ", re.split(r"\s{2,}|\t", line.strip())))
+    ways += [(" ", heading.findall(line)) for heading in (_SPACED_WITH_UNIT, _SPACED_HEADING)]
+    return [(separator, _trimmed([one.strip().strip('"') for one in cells])) for separator, cells in ways]
 
 
 def _uncommented(line: str) -> str:
     return line[match.end() :].lstrip(" ") if (match := COMMENT.match(line)) else line
 
 
-def _row_separator(line: str) -> str | None:
-    """The separator by which this line is a row with two or more numbers."""
-    if not COMMENT.match(line):
-        for separator in "\t;| ,":
-            cells = [one for one in split_line(line, separator) if one.strip()]
-            numbers = sum(is_number(one) and not one.endswith(",") for one in cells)
-            if numbers >= max(2, len(cells) / 2):
-                return separator
-    return None
+def _is_unit(cell: str) -> bool:
+    return parse_unit(cell) is not None or not cell.strip(_NO_UNIT + '"#%!')
 
 
 def _is_units(cells: list[str]) -> bool:
     units = sum(parse_unit(one) is not None for one in cells)
     return 0 < units >= sum(bool(one.strip(_NO_UNIT)) for one in cells) / 2 and not any(map(is_number, cells))
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [one for one in cells if one.strip()]
 
 
 def _trimmed(cells: list[str]) -> list[str]:

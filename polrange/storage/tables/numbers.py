@@ -15,8 +15,8 @@ _BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "nan", "null", "none"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "∞": "inf", "’": "'", "－": "-", "．": "."})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
-_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
-_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]+)")
+_DECIMAL = re.compile(r"[+-]?\d*[.,]\d+([eE][+-]?\d+)?")
+_WITH_UNIT = re.compile(r"(.*\d\.?)[\s,;]*([^\d\s.,;]+)")
 _LOOSE = re.compile(r"'?[-+−–]?[.,]?\d[\d.,'\s]*([eEdD][-+]?\d+)? ?(°|deg|dB|[kMG]?Hz)?")
 _SHORTENED = re.compile(r"\s*\d([.,]\d{1,5})?E\+\d\d\s*")
 
@@ -40,6 +40,12 @@ def is_number(cell: str) -> bool:
     return _LOOSE.fullmatch(cell.strip().translate(_SIGNS)) is not None
 
 
+def split_unit(text: str) -> tuple[str, str | None]:
+    """Such as ("15", "deg"). Text that ends in no known unit stays whole."""
+    match = _WITH_UNIT.fullmatch(text.strip())
+    return (match[1], unit) if match and (unit := parse_unit(match[2])) else (text, None)
+
+
 def looks_shortened(cells: Sequence[str]) -> bool:
     """Whether a spreadsheet may have dropped digits, as it does in saving 12950000000 as 1.3E+10."""
     return "E+" in "".join(cells) and any(map(_SHORTENED.fullmatch, cells))
@@ -53,11 +59,12 @@ def looks_cut(cells: Sequence[str]) -> bool:
 
 def decimal_mark(columns: Iterable[tuple[Number, Sequence[str]]]) -> str | None:
     """The decimal mark that these cells prove, if they prove just one."""
-    marks = set()
+    marks: set[str] = set()
     for column, cells in columns:
-        for cell in map(str.strip, cells):
-            if (match := _DECIMAL.fullmatch(cell)) and not (column.large and _EITHER_WAY.fullmatch(cell)):
-                marks.add(match[1])
+        for mark in {".", ","} & set("".join(cells)) - marks:
+            decimals = filter(_DECIMAL.fullmatch, (cell.strip() for cell in cells if mark in cell))
+            if any(not (column.large and _EITHER_WAY.fullmatch(cell)) for cell in decimals):
+                marks.add(mark)
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -85,13 +92,13 @@ def parse_number(cell: str, column: Number, mark: str | None) -> float:
     text = cell.strip().translate(_SIGNS).removeprefix("'")
     if text.lower() in _BLANKS:
         return np.nan
-    if (match := _WITH_UNIT.fullmatch(text)) and (unit := parse_unit(match[2])):
+    text, unit = split_unit(text)
+    if unit:
         # V and mV are both linear, but differ in scale.
         if column.unit is None or unit == "linear":
             raise ValueError("has a unit of its own. Give the unit in the heading, and only numbers below it")
         if unit != column.unit:
             raise ValueError(f"is not in the column's unit, {column.unit}. Use one unit throughout")
-        text = match[1]
     if _EITHER_WAY.fullmatch(text):
         if column.large and text[-4] != mark:
             whole = text.replace(text[-4], "")
@@ -113,4 +120,4 @@ def parse_number(cell: str, column: Number, mark: str | None) -> float:
         # Fortran writes its exponent with a D.
         return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", text.replace(",", ".")))
     except ValueError:
-        raise ValueError("is not a number. Mend or delete that row") from None
+        raise ValueError("is not a number. Correct or delete that row") from None

@@ -10,7 +10,15 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats
 from polrange.errors import PolrangeError
-from polrange.storage.tables.headings import DEG_PER_UNIT, HZ_PER_UNIT, Heading, is_radio, parse_heading
+from polrange.storage.tables.blocks import one_block
+from polrange.storage.tables.headings import (
+    DEG_PER_UNIT,
+    HZ_PER_UNIT,
+    M_PER_UNIT,
+    Heading,
+    is_radio,
+    parse_heading,
+)
 from polrange.storage.tables.numbers import Number
 from polrange.storage.tables.reader import Rows, Table
 from polrange.storage.tables.tidy import quoted
@@ -26,7 +34,12 @@ _ALIASES = {
 }
 _UNCERTAINTY = re.compile(r"uncert|^u ?\(|±|\+/-", re.IGNORECASE)
 _EXPANDED = re.compile(r"k\s*=\s*(?!1(?![.,\d]))|%|expanded|[2-9]\s*(σ|sigma)", re.IGNORECASE)
-_SCALES: dict[str | None, dict[str, float]] = {"Hz": HZ_PER_UNIT, "deg": DEG_PER_UNIT, "dB": {"dB": 1.0}}
+_SCALES: dict[str | None, dict[str, float]] = {
+    "Hz": HZ_PER_UNIT,
+    "deg": DEG_PER_UNIT,
+    "m": M_PER_UNIT,
+    "dB": {"dB": 1.0},
+}
 
 
 class Results:
@@ -41,7 +54,7 @@ class Results:
             self._source = _json_rows(path, text)
             self._headings = [parse_heading(one) for one in {key: 0 for row in self._source for key in row}]
         else:
-            self._source = Table(path, text, self._key)
+            self._source = Table([one_block(path, text, self._key)], has_names=True)
             self._headings = self._source.headings
         self.keys: dict[str, int] = {}
         for index, heading in enumerate(self._headings):
@@ -119,8 +132,10 @@ def _is_uncertainty(heading: Heading) -> bool:
 def _json_rows(path: Path, text: str) -> list[dict[str, Any]]:
     try:
         document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise PolrangeError(f"{path} is not valid JSON: {error}. Mend it, or write it again.") from None
+    except RecursionError:
+        raise PolrangeError(f"{path} is nested too deeply. Give a file written with --format json.") from None
+    except ValueError as error:
+        raise PolrangeError(f"{path} is not valid JSON: {error}. Correct it, or write it again.") from None
     rows = document.get("results") if isinstance(document, dict) else document
     if not isinstance(rows, list) or not rows or not all(isinstance(row, dict) for row in rows):
         raise PolrangeError(f"{path} holds no list of 'results'. Give a file written with --format json.")

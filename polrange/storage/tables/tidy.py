@@ -1,18 +1,14 @@
 """Telling a table's rows from the other lines among them, and bringing each to the header's width."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from polrange.errors import PolrangeError
-from polrange.storage.tables.header import COMMENT, Header, letters
+from polrange.storage.tables.header import COMMENT, RULE, Header, letters
 from polrange.storage.tables.numbers import is_number
 
 Row = tuple[int, list[str]]
 """A line number, and the cells."""
-
-# Keysight's analyzers close their CSV files with END.
-_RULE = re.compile(r"[-=_+]*|END")
 
 
 def quoted(cell: str) -> str:
@@ -38,11 +34,11 @@ class Tidier:
     """The first line of text after the rows so far. No row may follow it."""
     squeeze: bool | None = None
     """Whether repeated separators only line the columns up, and do not stand for empty cells."""
+    has_rows: bool = False
 
     def __post_init__(self) -> None:
         self._width = len(self.header.headings)
         self._named = [index for index, heading in enumerate(self.header.headings) if heading.text]
-        self._has_rows = False
 
     @property
     def is_idle(self) -> bool:
@@ -88,16 +84,16 @@ class Tidier:
         if any(map(is_number, cells)):
             if self.footer:
                 raise self.stray_text_error(self.footer)
-            self._has_rows = True
+            self.has_rows = True
             return True
         text = letters("".join(cells))
-        if text not in self.header.preamble and not _RULE.fullmatch(text):
+        if text not in self.header.preamble and not RULE.fullmatch(text):
             self.footer = self.footer or row
         return False
 
     def _check_comment(self, row: Row) -> None:
         line, cells = row
-        if self._has_rows and self.header.has_rival(self.header.separator.join(cells)):
+        if self.has_rows and self.header.has_rival(self.header.separator.join(cells)):
             raise row_error(
                 self.path, line, "this header differs from the first. Save each part as a file of its own"
             )
@@ -115,7 +111,7 @@ class Tidier:
                 return cells[:width]
         elif len(cells) >= needed and separator != " " and line != self.unfinished_line:
             return cells + [""] * (width - len(cells))
-        remedy = "Mend or delete that row"
+        remedy = "Correct or delete that row"
         if len(cells) > width and separator == ",":
             remedy += "; if its numbers hold commas, save the table with semicolons or tabs"
         elif len(cells) < width and line == self.unfinished_line:

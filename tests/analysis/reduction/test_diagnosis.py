@@ -8,12 +8,19 @@ import pytest
 
 from polrange import PolrangeError, reduce, solve
 from polrange.analysis.inputs import Antenna, Samples, Site
-from polrange.analysis.reduction.reduce import reduce_samples
+from polrange.analysis.reduction.notices import scan_notices
 from polrange.analysis.reduction.ripple import find_ripple
-from polrange.analysis.reduction.scan_checks import fault_warnings, smoothing_warning
 from polrange_drivers.simulator.physics import MountedPair
-from scripts.synthetic import every_pair, faultless_range, measure, reference_range, step_scan, write_scan
-from tests.analysis.helpers import ratio_error_deg
+from scripts.synthetic import (
+    every_pair,
+    faultless_range,
+    measure,
+    reduce_voltage,
+    reference_range,
+    step_scan,
+    write_scan,
+)
+from tests.analysis.helpers import codes, ratio_error_deg
 
 SWEEP_HZ = np.linspace(8e9, 12e9, 201)
 
@@ -26,9 +33,9 @@ def reduced(tmp_path):
     return reduce_one
 
 
-def only_warning(found):
-    (warning,) = found.warnings
-    return warning
+def only_warning(found, code):
+    assert codes(found) == [code]
+    return found.warnings[0]
 
 
 @pytest.mark.parametrize("grid", [(24, 12), (360, 1), (1, 36), (90, 4), (8, 8)])
@@ -47,14 +54,14 @@ def test_a_clean_sweep_raises_no_warning(reduced, make_range, antennas):
 def test_a_scan_that_has_just_begun_shows_no_fault(seed):
     pair, whole = MountedPair(reference_range(seed=seed), "1", "2"), step_scan(24, 12)
     for points in range(10, 150, 6):
-        found = measure(pair, Samples(whole.phi_deg[:points], whole.chi_deg[:points], whole.time_s[:points]))
-        assert list(fault_warnings(found.diagnosis, found.frequency_hz)) == []
+        begun = Samples(whole.phi_deg[:points], whole.chi_deg[:points], whole.time_s[:points])
+        assert scan_notices(measure(pair, begun), begun, "") == []
 
 
 @pytest.mark.parametrize("echo_delay_ns", [2.5, 7, 20])
 def test_an_echo_of_the_same_hand_shows_along_a_sweep(reduced, echo_delay_ns):
     found = reduced(reference_range(echo_db=-55, echo_delay_ns=echo_delay_ns), frequency_hz=SWEEP_HZ)
-    size_deg, delay_ns, gate_ns = map(float, re.findall(r" (\d[\d.]*\d|\d)", only_warning(found)))
+    size_deg, delay_ns, gate_ns = map(float, re.findall(r" (\d[\d.]*\d|\d)", only_warning(found, "ripple")))
     errors_deg = ratio_error_deg(found.reduction, reference_range())
     assert size_deg == pytest.approx(np.sqrt(np.mean(errors_deg**2)), rel=0.1)
     assert delay_ns == pytest.approx(echo_delay_ns, abs=0.1)
@@ -89,33 +96,35 @@ def test_the_bounce_that_a_coarse_sweep_allows_for_is_no_echo(reduced, grid):
 def test_a_roll_that_leaves_its_read_back_is_found_and_allowed_for(true_deg, timed):
     settings, samples = reference_range(), step_scan(24, 12)
     voltage = MountedPair(settings, "1", "2").voltage(*true_deg(samples), 1e9, samples.time_s)
-    found = reduce_samples(
-        samples if timed else replace(samples, time_s=None), [voltage[:, None]], np.array([1e9])
+    found = reduce_voltage(
+        samples if timed else replace(samples, time_s=None), voltage[:, None], np.array([1e9])
     )
     error_deg = ratio_error_deg(found, settings)[0]
-    assert 2 * found.diagnosis.roll.creep_deg == pytest.approx(error_deg, rel=0.15)
     assert np.degrees(np.sqrt(found.variances["roll"][1, 0])) == pytest.approx(error_deg, rel=0.15)
-    assert "roll crept" in next(fault_warnings(found.diagnosis, found.frequency_hz))
+    assert [one.shape for one in found.roll.values() if one.shape] == ["ramp"]
+    assert [one.code for one in scan_notices(found, samples, "")] == ["roll-error"]
 
 
 @pytest.mark.parametrize("grid", [(24, 12), (90, 4), (12, 6), (8, 8)])
 def test_drift_and_wow_are_no_roll_error(grid):
     for seed in range(25):
         pair = MountedPair(reference_range(seed=seed, drift_deg_per_hour=100), "1", "2")
-        assert measure(pair, step_scan(*grid)).diagnosis.roll.phase_variance == 0
+        assert not any(one.shape for one in measure(pair, step_scan(*grid)).roll.values())
 
 
 def test_a_resonance_that_the_gate_smooths_away_is_pointed_out():
     samples, ratio = step_scan(8, 6), 1 + 0.05 / (1 + 1j * (SWEEP_HZ - 1e10) / 5e7)
     turning = np.exp(1j * np.radians(samples.phi_deg + samples.chi_deg))[:, None]
-    found = reduce_samples(samples, [turning + ratio / turning], SWEEP_HZ, gate_ns=8)
-    assert "at 10 GHz" in next(smoothing_warning(SWEEP_HZ, found.gated, found.fit))
+    found = reduce_voltage(samples, turning + ratio / turning, SWEEP_HZ, gate_ns=8)
+    assert "at 10 GHz" in next(
+        one.text for one in scan_notices(found, samples, "") if one.code == "gate-smoothing"
+    )
 
 
 def test_noise(reduced):
     found = reduced(reference_range(noise_db=-25))
     assert found.reduction.diagnosis.signal_to_noise.level_db[0] == pytest.approx(25, abs=0.6)
-    assert "signal-to-noise is only 25 dB" in only_warning(found)
+    assert "signal-to-noise is only 25 dB" in only_warning(found, "noisy")
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -131,7 +140,7 @@ def test_wow_is_laid_at_the_faulty_joint(side, axis, other):
     pair, samples = MountedPair(faultless_range(noise_db=-60), "1", "2"), step_scan(24, 12)
     pair.wow[side, 4] = 0.1
     voltage = pair.voltage(samples.phi_deg, samples.chi_deg, 1e9)
-    diagnosis = reduce_samples(samples, [voltage[:, None]], np.array([1e9])).diagnosis
+    diagnosis = reduce_voltage(samples, voltage[:, None], np.array([1e9])).diagnosis
     assert getattr(diagnosis, f"{axis}_wow").level_db[0] == pytest.approx(-20, abs=0.05)
     assert not getattr(diagnosis, f"{other}_wow").significant[0]
     # Twice-a-turn wow shares its bin with stray signal.
@@ -139,8 +148,7 @@ def test_wow_is_laid_at_the_faulty_joint(side, axis, other):
 
 
 def test_large_wow_is_warned_of(reduced):
-    warnings = reduced(faultless_range(noise_db=-60, wow=0.06)).warnings
-    assert any("wow of the phi joint" in warning for warning in warnings)
+    assert set(codes(reduced(faultless_range(noise_db=-60, wow=0.06)))) == {"wow"}
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -149,20 +157,20 @@ def test_stray_signal(reduced, seed):
     found = reduced(settings)
     true_db = 20 * np.log10(np.linalg.norm(MountedPair(settings, "1", "2").bounce[0]))
     assert found.reduction.diagnosis.stray_signal.level_db[0] == pytest.approx(true_db, abs=0.2)
-    assert "--gate" in only_warning(found)
+    assert "--gate" in only_warning(found, "stray-signal")
 
 
 def test_leakage(reduced):
     found = reduced(reference_range(leakage_db=-30))
     assert found.reduction.diagnosis.leakage.level_db[0] == pytest.approx(-30, abs=0.1)
-    assert "leakage reaches -30.0 dB" in only_warning(found)
+    assert "leakage reaches -30.0 dB" in only_warning(found, "leakage")
 
 
 @pytest.mark.parametrize("compression_db", [0.1, 0.5, 1])
 def test_compression(reduced, compression_db):
     found = reduced(reference_range(compression_db=compression_db))
     assert found.reduction.diagnosis.compression.level_db[0] == pytest.approx(compression_db, rel=0.06)
-    assert "Lower the source power" in only_warning(found)
+    assert "Lower the source power" in only_warning(found, "compression")
 
 
 def test_the_bias_from_compression_is_in_the_uncertainty(reduced):
@@ -183,7 +191,7 @@ def test_an_antenna_that_does_not_turn_is_an_error():
     samples = step_scan(24, 12)
     voltage = MountedPair(reference_range(), "1", "2").voltage(samples.phi_deg, 0.0, 1e9)
     with pytest.raises(PolrangeError, match="does not follow chi"):
-        reduce_samples(samples, [voltage[:, None]], np.array([1e9]))
+        reduce_voltage(samples, voltage[:, None], np.array([1e9]))
 
 
 def write_set(folder, settings, **known):
@@ -199,7 +207,7 @@ def write_set(folder, settings, **known):
 def test_a_flipped_sense_is_caught_by_the_expected_one(tmp_path, mistake):
     known = {"_1": {"approximate_tilt_deg": 90}, "_2": {"expected_sense": "right"}}
     write_set(tmp_path, reference_range(), **known)
-    assert solve(tmp_path).warnings == []
+    assert codes(solve(tmp_path)) == ["stray-dominates"]
     write_set(tmp_path, reference_range(**mistake), **known)
     with pytest.raises(PolrangeError, match=r"expected to be right-handed.*`direction`.*conjugate"):
         solve(tmp_path)
@@ -208,14 +216,14 @@ def test_a_flipped_sense_is_caught_by_the_expected_one(tmp_path, mistake):
 
 def test_two_reversed_axes_are_caught_by_an_oblique_tilt(tmp_path):
     write_set(tmp_path, reference_range({"1": (92, 40)}))
-    assert solve(tmp_path, tilts_deg={"1": 22}).warnings == []
+    assert "mirrored-tilt" not in codes(solve(tmp_path, tilts_deg={"1": 22}))
     write_set(tmp_path, reference_range({"1": (92, 40)}, reversed_axis="both"))
-    assert "if both axes turned the other way" in only_warning(solve(tmp_path, tilts_deg={"1": 22}))
+    assert "mirrored-tilt" in codes(solve(tmp_path, tilts_deg={"1": 22}))
 
 
 def test_conjugate_phase_is_caught_along_a_fine_sweep(reduced):
     found = reduced(reference_range(conjugate_phase=True), frequency_hz=SWEEP_HZ)
-    assert "conjugate phase" in only_warning(found)
+    assert "conjugate phase" in only_warning(found, "conjugate-phase")
 
 
 def test_a_coarse_sweep_of_a_long_path_is_not_taken_for_conjugate_phase(reduced):
@@ -225,5 +233,5 @@ def test_a_coarse_sweep_of_a_long_path_is_not_taken_for_conjugate_phase(reduced)
 
 def test_antennas_inside_the_far_field_distance(reduced):
     horn = Antenna("1", aperture_m=0.2)
-    assert "begins at 3.47 m" in only_warning(reduced(reference_range(), horn, site=Site(distance_m=3)))
+    assert "3.47 m" in only_warning(reduced(reference_range(), horn, site=Site(distance_m=3)), "near-field")
     assert reduced(reference_range(), horn, site=Site(distance_m=3.5)).warnings == []

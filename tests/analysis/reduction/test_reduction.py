@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from polrange.analysis.inputs import Samples
 from polrange.analysis.reduction.harmonics import CROSS, TooFewSamples
 from polrange.analysis.reduction.reduce import reduce_samples
-from polrange.analysis.solution.solve import solve_pairs
 from polrange.errors import PolrangeError
 from polrange_drivers.simulator.physics import MountedPair
 from scripts.synthetic import (
@@ -15,7 +14,9 @@ from scripts.synthetic import (
     faultless_range,
     measure,
     pair_ratios,
+    reduce_voltage,
     reference_range,
+    solve,
     step_scan,
     turn,
 )
@@ -36,7 +37,7 @@ def test_an_even_grid_gives_the_bins_of_the_dft(shape):
         samples.phi_deg, samples.chi_deg, 1e9
     )
     bins = np.fft.fft2(voltage.reshape(shape))
-    found = reduce_samples(samples, [voltage[:, None]], ONE_HZ)
+    found = reduce_voltage(samples, voltage[:, None], ONE_HZ)
     assert found.ratio[0] == pytest.approx(bins[-1, -1] / bins[1 % shape[0], 1 % shape[1]], rel=1e-9)
 
 
@@ -97,7 +98,7 @@ def test_the_reference_range_and_the_gain_over_a_single_scan():
         errors_deg[shape] = [
             error_deg(settings, result)
             for settings in (reference_range(seed=seed) for seed in range(25))
-            for result in solve_pairs(
+            for result in solve(
                 pair_ratios(settings, every_pair("125"), step_scan(*shape)), tilts_deg={"1": 90}
             ).results
         ]
@@ -112,7 +113,7 @@ def test_a_common_gain_changes_nothing(gain_db, gain_deg):
         samples.phi_deg, samples.chi_deg, 1e9
     )
     gain = 10 ** (gain_db / 20) * np.exp(1j * np.radians(gain_deg))
-    plain, scaled = (reduce_samples(samples, [one[:, None]], ONE_HZ) for one in (voltage, gain * voltage))
+    plain, scaled = (reduce_voltage(samples, one[:, None], ONE_HZ) for one in (voltage, gain * voltage))
     assert scaled.ratio == pytest.approx(plain.ratio, rel=1e-9)
     assert sum(scaled.variances.values()) == pytest.approx(sum(plain.variances.values()), rel=1e-5)
 
@@ -129,8 +130,8 @@ def test_a_large_scan_in_single_precision_agrees_with_double(noise_db):
     voltage = pair.voltage(samples.phi_deg[:, None], samples.chi_deg[:, None], frequency_hz).astype(
         np.complex64
     )
-    large = reduce_samples(samples, np.array_split(voltage, 5), frequency_hz)
-    small = reduce_samples(samples, [voltage[:, :50]], frequency_hz[:50])
+    large = reduce_voltage(samples, np.array_split(voltage, 5), frequency_hz)
+    small = reduce_samples(samples, voltage[:, :50], frequency_hz[:50])
     assert large.ratio[:50] == pytest.approx(small.ratio, rel=2e-6)
     assert np.median(large.fit.noise_power) == pytest.approx(10 ** (noise_db / 10), rel=0.1)
 
@@ -143,7 +144,7 @@ def test_each_frequency_of_a_continuous_scan_has_its_own_angle():
     samples = Samples(steps.phi_deg, steps.chi_deg, steps.time_s, travel_deg, None, fraction)
     phi_deg = steps.phi_deg[:, None] + travel_deg[:, None] * fraction
     voltage = MountedPair(settings, "1", "2").voltage(phi_deg, steps.chi_deg[:, None], frequency_hz)
-    found = reduce_samples(samples, [voltage], frequency_hz)
+    found = reduce_voltage(samples, voltage, frequency_hz)
     assert ratio_error_deg(found, settings).max() < 1e-6
     assert max(abs(found.fit.coefficient(term)).max() for term in CROSS) < 5e-6
 
@@ -154,7 +155,7 @@ def test_unseen_angle_jitter_widens_the_phase_alone():
         settings = faultless_range(seed=seed, noise_db=-80)
         phi_deg = samples.phi_deg + np.random.default_rng(seed).normal(0, 0.1, samples.phi_deg.size)
         voltage = MountedPair(settings, "1", "4").voltage(phi_deg, samples.chi_deg, 1e9)
-        found = reduce_samples(samples, [voltage[:, None]], ONE_HZ)
+        found = reduce_voltage(samples, voltage[:, None], ONE_HZ)
         errors.append(np.radians(ratio_error_deg(found, settings, "14")))
         variances.append(found.variances["noise"][1])
     assert np.mean(variances) == pytest.approx(np.mean(np.square(errors)), rel=0.3)
@@ -165,4 +166,4 @@ def test_unseen_angle_jitter_widens_the_phase_alone():
 )
 def test_voltages_with_no_pattern(value, cause):
     with pytest.raises(PolrangeError, match=cause):
-        reduce_samples(step_scan(12, 12), [np.full((144, 1), value, complex)], ONE_HZ)
+        reduce_voltage(step_scan(12, 12), np.full((144, 1), value, complex), ONE_HZ)

@@ -8,10 +8,9 @@ import pytest
 
 from polrange.analysis.solution import polarization
 from polrange.analysis.solution.results import compare_sets
-from polrange.analysis.solution.solve import solve_pairs
 from polrange.analysis.units import wrapped
-from scripts.synthetic import every_pair
-from tests.analysis.helpers import exact_pairs, read_rows
+from scripts.synthetic import every_pair, solve
+from tests.analysis.helpers import codes, exact_pairs, read_rows
 from tests.paths import DATA
 
 MULTIPLE, SINGLE = (DATA / f"paper/{kind}-scan-ratios.csv" for kind in ("multiple", "single"))
@@ -79,9 +78,7 @@ def test_nominal_values_from_the_rows_of_table_2(
             if row["set"] == members
         }
         hint = {name: longitude / 2 for name, (_, longitude) in antennas.items()}
-        results += solve_pairs(
-            exact_pairs(antennas, every_pair(antennas)), all_sets=True, tilts_deg=hint
-        ).results
+        results += solve(exact_pairs(antennas, every_pair(antennas)), all_sets=True, tilts_deg=hint).results
     found = compare_sets(results, antenna, 1e9)
     assert found.nominal["axial_ratio_db"] == pytest.approx(axial_ratio_db, abs=0.01)
     assert found.nominal["tilt_deg"] == pytest.approx(tilt_deg, abs=0.01)
@@ -123,7 +120,7 @@ def test_nec_antennas(polrange, options, count):
     truth = {(row["antenna"], float(row["frequency_hz"])): row for row in read_rows("nec/truth.csv")}
     found = polrange.json("solve", "--tilt", "A=90", *options)
     assert len(found["results"]) == count
-    assert all("nearly circular" in warning for warning in found["warnings"])
+    assert set(codes(found)) <= {"nearly-circular"}
     for row in found["results"]:
         expected = truth[row["antenna"], row["frequency_hz"]]
         one = polarization.sphere_point(polar_deg(expected), 2 * float(expected["tilt_deg"]))
@@ -135,6 +132,7 @@ def test_nec_antennas(polrange, options, count):
 @pytest.mark.usefixtures("nec_scans")
 def test_a_hint_that_holds_over_only_part_of_the_band(polrange):
     found = polrange.json("solve", "--tilt", "D=40")
-    assert {row["tilt_deg"] for row in found["results"] if row["frequency_hz"] == 300e6} == {None}
-    assert any("jump by about 90 deg" in warning for warning in found["warnings"])
-    assert any("No usable tilt hint" in warning and "300 MHz" in warning for warning in found["warnings"])
+    assert {row["tilt_deg"] for row in found["results"]} == {None}
+    assert "no-tilt" in codes(found)
+    followed, plain = (polrange.json("solve", "--tilt", hint)["results"] for hint in ("D=40@290MHz", "A=90"))
+    assert [row["tilt_deg"] for row in followed] == pytest.approx([row["tilt_deg"] for row in plain])

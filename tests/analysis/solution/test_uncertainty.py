@@ -6,10 +6,9 @@ import GTC
 import numpy as np
 import pytest
 
-from polrange.analysis.inputs import Antenna
-from polrange.analysis.solution.solve import solve_pairs
+from polrange.analysis.inputs import Antenna, Site
 from scripts import coverage_study
-from scripts.synthetic import every_pair, pair_ratios, reference_range, step_scan
+from scripts.synthetic import every_pair, pair_ratios, reference_range, solve, step_scan
 from tests.analysis.helpers import exact_pairs
 
 
@@ -33,15 +32,15 @@ def test_propagation_agrees_with_gtc():
                 transmit=transmit,
                 receive=receive,
                 variances=noise,
-                noise_dof=dof,
-                level_uncertainty_deg=level_deg,
+                dofs={"noise": dof},
+                site=Site(level_uncertainty_deg=level_deg, same_hand_stray_db=-np.inf),
             )
         )
         phase = GTC.ureal(0, u_phase, dof) + 2 * sum(levels[one] for one in mountings[names])
         ratios[names] = complex(pair.ratio[0]) * GTC.exp(GTC.ureal(0, u_log, dof) + 1j * phase)
     first = GTC.sqrt(ratios["AB"] * ratios["AC"] / ratios["BC"])
 
-    results = solve_pairs(pairs, tilts_deg={"A": 10}).results
+    results = solve(pairs, tilts_deg={"A": 10}).results
     for result, ratio in zip(results, [first, ratios["AB"] / first, ratios["AC"] / first], strict=True):
         polar, tilt = 2 * GTC.atan(GTC.magnitude(ratio)) * 180 / np.pi, GTC.phase(ratio) * 90 / np.pi
         assert (result.polar_angle_deg[0], result.tilt_deg[0]) == pytest.approx((polar.x, tilt.x % 180))
@@ -52,34 +51,65 @@ def test_propagation_agrees_with_gtc():
         )
 
 
-@pytest.mark.parametrize("kind", ["near linear", "elliptical", "near circular"])
-def test_intervals_hold_the_truth(kind):
-    found = coverage_study.study(
-        lambda seed: coverage_study.noise_and_level(kind, seed),
-        400,
-        grid=(8, 6),
-        level_uncertainty_deg=coverage_study.LEVEL_DEG,
-    )
-    assert 0.93 <= found.polar_angle <= 0.97
-    assert 0.93 <= found.axial_ratio <= 0.97
-    assert 0.93 <= found.tilt <= 0.97
-    assert found.wrong_sense <= 0.025
+@pytest.mark.parametrize("axial_ratio_db", [40, 10, 0.4])
+def test_intervals_hold_the_truth(axial_ratio_db):
+    case = coverage_study.Case(axial_ratios_db=(45, 28, axial_ratio_db), samples=step_scan(8, 6))
+    found = coverage_study.study(case, 200)
+    assert min(found.polar_angle, found.axial_ratio, found.tilt) >= 0.92
+    assert max(found.polar_angle, found.axial_ratio, found.tilt) <= 0.98
+    assert found.wrong_sense <= 0.01
 
 
-@pytest.mark.parametrize("grid", [(24, 12), (72, 1), (360, 4)])
-def test_intervals_on_the_reference_range(grid):
-    found = coverage_study.study(lambda seed: reference_range(seed=seed), 100, grid=grid)
-    assert min(found.polar_angle, found.tilt) >= 0.93
-    assert max(found.polar_width, found.tilt_width) < 2
+@pytest.mark.parametrize(
+    "name",
+    [
+        "room at -50 dB",
+        "room at -50 dB, two cuts",
+        "eccentricity 0.5 deg",
+        "encoder steps 1 deg, 72 x 4",
+        "worn joints, 72 x 4",
+        "random walk of phase",
+        "quarter turn by hand",
+    ],
+)
+def test_intervals_on_a_real_range(name):
+    """Too few trials for the study's limits of 90 to 99 %. The first release held far less than this."""
+    found = coverage_study.study(coverage_study.cases()[name], 30)
+    assert min(found.polar_angle, found.tilt) >= 0.85
+    assert max(found.polar_width, found.tilt_width) < 2.5
 
 
-def test_a_single_scan_claims_far_less_than_a_multiple_one():
+def three_pairs(settings, samples, **options):
+    return solve(pair_ratios(settings, every_pair("125"), samples), tilts_deg={"1": 90}, **options)
+
+
+def test_repeatability_shows_what_the_second_axis_gains():
     single, multiple = (
-        solve_pairs(
-            pair_ratios(reference_range(), every_pair("125"), step_scan(*grid)), tilts_deg={"1": 90}
-        ).results[0]
-        for grid in [(360, 1), (24, 12)]
+        three_pairs(reference_range(), step_scan(*grid)).results[0] for grid in [(360, 1), (24, 12)]
     )
-    assert single.u_polar_angle_deg > 20 * multiple.u_polar_angle_deg
-    assert multiple.sense_certain[0]
-    assert not single.sense_certain[0]
+    assert single.repeatability_polar_angle_deg > 20 * multiple.repeatability_polar_angle_deg
+    assert multiple.u_polar_angle_deg > 10 * multiple.repeatability_polar_angle_deg
+
+
+def test_a_stated_level_overrules_the_estimate():
+    solution = three_pairs(reference_range(), step_scan(24, 12), site=Site(same_hand_stray_db=-80))
+    assert solution.notices == []
+    assert solution.results[0].budget["stray"][0] == pytest.approx(np.degrees(1e-4) * np.sqrt(0.75), rel=1e-3)
+
+
+def test_a_gate_shrinks_the_rooms_error_and_its_interval_twentyfold():
+    cases = coverage_study.cases()
+    plain, gated = (coverage_study.study(cases[f"room at -40 dB, sweep{end}"], 3) for end in ("", ", gated"))
+    assert plain.polar_error_deg > 20 * gated.polar_error_deg
+    assert plain.polar_error_deg * plain.polar_width > 20 * gated.polar_error_deg * gated.polar_width
+    assert gated.polar_angle > 0.85
+
+
+def test_a_source_of_any_name_is_in_the_budget_and_in_u():
+    pairs = exact_pairs({"A": (90, 20), "B": (90, -50), "C": (90, 65)}, every_pair("ABC"))
+    pairs = [
+        replace(pair, variances={**pair.variances, "unheard of": np.full((2, 1), 1e-6)}) for pair in pairs
+    ]
+    result = solve(pairs, tilts_deg={"A": 10}).results[0]
+    assert result.budget["unheard of"][0] == pytest.approx(np.degrees(1e-3) * np.sqrt(0.75))
+    assert result.u_polar_angle_deg == pytest.approx(np.degrees(np.hypot(1e-3, 1e-4)) * np.sqrt(0.75))

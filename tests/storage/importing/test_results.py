@@ -83,7 +83,7 @@ def test_repeated_measurements_stay_apart(saved):
 
 
 def test_a_long_table_with_gaps_and_comments(saved, monkeypatch):
-    monkeypatch.setattr(reader, "_BLOCK_CHARACTERS", 200)
+    monkeypatch.setattr(reader, "_CHUNK_CHARACTERS", 200)
     lines = [f"{'# ' * (n == 70)}A,B,{n}e9,{n},0,{'' if n == 40 else 1},1,x" for n in range(1, 100)]
     (ratio,) = read_ratio_table(saved("\n".join([f"{HEADER},u_ratio_db,u_ratio_deg,notes", *lines])))
     assert 20 * np.log10(ratio.ratio.real) == pytest.approx([n for n in range(1, 100) if n != 70])

@@ -39,8 +39,8 @@ def scaled(factors):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     """So that these short tables take both the quick and the careful way through the reader."""
-    monkeypatch.setattr(reader, "_BLOCK_CHARACTERS", 700)
-    monkeypatch.setattr(reader, "_BLOCK_ROWS", 12)
+    monkeypatch.setattr(reader, "_CHUNK_CHARACTERS", 700)
+    monkeypatch.setattr(reader, "_CHUNK_ROWS", 12)
 
 
 SAME_AS_CLEAN = {
