@@ -6,6 +6,7 @@ from typing import Literal
 
 from polrange.analysis.arrays import Complexes, Floats, Mask
 from polrange.analysis.frequencies import describe_frequencies, find_frequencies
+from polrange.analysis.spelling import plain_spelling
 from polrange.analysis.stray_evidence import StrayEvidence
 from polrange.errors import PolrangeError
 

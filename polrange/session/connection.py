@@ -109,7 +109,9 @@ class Connection:
     def _positioner(self, name: str) -> Positioner:
         settings = self._config.positioners[name]
         if settings.driver == "simulator":
-            return SimulatedPositioner(self.simulated_range.stages[name])
+            simulated = SimulatedPositioner(self.simulated_range.stages[name])
+            self._emergency_stops.append(simulated.stop)
+            return simulated
         if getattr(settings, "label", "unset") in (None, ""):
             settings = settings.model_copy(update={"label": name})
         driver_class = registry.driver_class("positioners", settings.driver)

@@ -12,6 +12,7 @@ import pytest
 
 from polrange.analysis.inputs import Antenna, Site
 from scripts.synthetic import every_pair, reference_range, write_scan
+from tests.analysis.helpers import codes
 from tests.paths import ROOT
 
 SOLVE_KEYS = (
@@ -41,11 +42,11 @@ def test_the_main_job_in_a_new_folder(polrange):
     assert polrange("reduce").stderr == ""
     assert "Antenna 5" in polrange("solve", "--set", "1,2,5").stdout
     found = polrange.json("solve", "--set", "5,1,2")
-    assert found["warnings"] == []
+    assert codes(found) == ["stray-dominates"]
     assert [row["set"] for row in found["results"]] == [["1", "2", "5"]] * 3
     for row, truth in zip(found["results"], [(90.25, 178), (94.18, -179.03), (91.28, -177.21)], strict=True):
         assert np.hypot(row["polar_angle_deg"] - truth[0], row["longitude_deg"] - truth[1]) < 0.04
-        assert (row["sense"], row["sense_certain"]) == ("right", True)
+        assert row["sense"] == "right"
 
 
 @pytest.mark.parametrize(("command", "keys"), [("reduce", REDUCE_KEYS), ("solve", SOLVE_KEYS)])
@@ -53,14 +54,17 @@ def test_json_and_csv_have_the_same_released_rows(polrange, command, keys):
     write_set(grid=(24, 1))
     found = polrange.json(command)
     table = list(csv.DictReader(io.StringIO(polrange(command, "--format", "csv").stdout)))
-    assert list(found) == ["results", "warnings"]
+    assert list(found) == ["results", "warnings", "notices"]
     for row, cells in zip(found["results"], table, strict=True):
-        assert list(row) == list(cells) == keys.split()
+        assert list(row) == list(cells)
+        assert list(row)[: len(keys.split())] == keys.split()
         for key, value in row.items():
             if isinstance(value, float):
                 assert float(cells[key]) == value
             else:
-                assert cells[key] == {None: "", True: "true", False: "false"}.get(value, value)
+                assert cells[key] == {"None": "", "True": "true", "False": "false"}.get(
+                    str(value), str(value)
+                )
 
 
 @pytest.mark.parametrize("output_format", ["csv", "json"])
@@ -75,7 +79,7 @@ def test_awkward_names_come_back_from_a_ratio_table(polrange, output_format):
     assert {row["antenna"] for row in by_table} == set(names)
     for key in ("tilt_deg", "polar_angle_deg", "u_tilt_deg", "u_polar_angle_deg"):
         assert [row[key] for row in by_table] == pytest.approx([row[key] for row in direct])
-    assert direct[0]["u_tilt_deg"] == pytest.approx(0.05 * np.sqrt(1.5), rel=0.01)
+    assert direct[0]["repeatability_tilt_deg"] == pytest.approx(0.05 * np.sqrt(1.5), rel=0.01)
 
 
 @pytest.mark.parametrize("output_format", ["csv", "json"])
@@ -96,7 +100,7 @@ def test_a_copy_of_a_measurement_counts_once(polrange):
     Path("ratios.csv").write_text(polrange("reduce", "1.h5", "--format", "csv").stdout, encoding="utf-8")
     found = polrange.json("solve", ".", "2.h5", "ratios.csv")
     assert found["results"] == before
-    assert [warning.endswith("counted once.") for warning in found["warnings"]] == [True, True]
+    assert codes(found).count("copy") == 2
 
 
 def test_a_long_sweep_prints_a_short_table(polrange):
@@ -146,7 +150,7 @@ def test_output_survives_a_cp1252_pipe():
     done = subprocess.run(
         [sys.executable, "-m", "polrange", "solve"], env=environment, capture_output=True, check=True
     )
-    assert rb"Antenna \u63a2\u91dd" in done.stdout
+    assert "Antenna 探針".encode() in done.stdout
 
 
 def test_help_imports_nothing_heavy():

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polrange.session.emulation import Rehearsal, _toml
+from polrange.session.emulation import Rehearsal
 from polrange_drivers.bench import VirtualClock
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.settings import SimulatorSettings

@@ -90,7 +90,7 @@ def _cost_of_short_travel(grid: Grid) -> Notice:
     spans = " and ".join(
         f"{name} within {rolls[name].angles_deg[0]:g} to {rolls[name].angles_deg[-1]:g} deg" for name in short
     )
-    can_cut = grid.step_axis in short and max(abs(grid.rows.angles_deg)) >= 90
+    can_cut = grid.step_axis in short and bool(max(abs(grid.rows.angles_deg)) >= 90)
     return Notice(
         "short-travel",
         ",".join(short),

@@ -172,8 +172,9 @@ def _expected_squares(observations: Observations, fit: LinearFit, free: Floats) 
         if errors.independent or errors.worst_case:
             share = (weight * free[..., errors.rows] * errors.variance).sum(axis=-1)
         else:
-            pulls = (weight * errors.size)[..., np.newaxis, :] * observations.design[errors.rows].T
-            pulls = errors.by_error(pulls)
+            pulls = errors.by_error(
+                (weight * errors.size)[..., np.newaxis, :] * observations.design[errors.rows].T
+            )
             absorbed = (pulls * (fit.inverse @ pulls)).sum(axis=(-2, -1))
             share = np.maximum((weight * errors.variance).sum(axis=-1) - absorbed, 0)
         expected += share

@@ -121,7 +121,7 @@ def _faults(reduction: Reduction) -> _Found:
                 f"{fault.words} reaches {level} at {describe_hz(frequency_hz[worst])}. {fault.advice}",
             )
     for axis, roll in reduction.roll.items():
-        if (size_deg := abs(np.degrees(roll.shape_rad))) > _HARMLESS_ROLL_DEG:
+        if roll.shape and (size_deg := abs(np.degrees(roll.shape_rad))) > _HARMLESS_ROLL_DEG:
             yield (
                 "roll-error",
                 f"the roll differs from its read-back by {size_deg:.2g} deg on average. Along {axis}, the "

@@ -167,7 +167,9 @@ def reduce_samples(
         rolls[still_axis] += np.median(jitter[1]) * fit.points / 4
         if SPEED in sketch.model.envelopes and not fit.resolves(*envelope_terms(SPEED)):
             rolls[still_axis] += _LATE_READING_RAD**2
-        cross_noise = even * noise_power + 4 * variances.get("drift", 0 * jitter).max(axis=0) / noise_gain
+        # Residuals that lie mostly along the signal come from its gain, which may be wandering.
+        uneven = np.where(fit.noise_excess[0] > 1, 8 * fit.noise_excess[0], even)
+        cross_noise = uneven * noise_power + 4 * variances.get("drift", 0 * jitter).max(axis=0) / noise_gain
         ripple_power = np.full(frequency_hz.size, ripple.stray_power if ripple else 0.0)
         stray = cross.evidence(signal, cross_noise, rolls, ripple_power)
 

@@ -69,6 +69,8 @@ class _Profile:
     """Each is zero where the antenna was levelled. Shape (angles, 1 or 2)."""
     share: Floats
     """Of the scan's readings, at each angle."""
+    least_rad: float
+    """A smaller eccentricity may be something else, and is allowed for in place of a correction."""
 
 
 def find_roll_errors(fit: SketchFit, wander_variance: float) -> dict[str, AxisRoll]:
@@ -153,7 +155,20 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
             shapes.append(("alternating", by_stop(_approach(samples, order) - 1)))
     shapes += [("periodic", waves(order)) for order in range(3, min(counts.size // 2, 12) + 1)]
     roll_rad = by_stop(scatter_rad + smooth_rad)[:, 0]
-    return _Profile(roll_rad, noise_rad, np.hstack(ignored), shapes, counts / counts.sum())
+    return _Profile(
+        roll_rad, noise_rad, np.hstack(ignored), shapes, counts / counts.sum(), _wow_product(fit, axis)
+    )
+
+
+def _wow_product(fit: SketchFit, axis: str) -> float:
+    """If the other axis has few stops, its wow times this axis's wow looks like a roll error."""
+    other, known = AXES[axis == AXES[0]], fit.coefficients
+    if stops_of(getattr(fit.model.samples, f"{other}_deg")).max() >= 4:
+        return 0.0
+    errors = sum(
+        np.sum(abs(one) ** 2) for term, one in known.items() if term not in SIGNAL and not term.envelope
+    )
+    return float(1.5 * errors / sum(np.sum(abs(known[term]) ** 2) for term in SIGNAL))
 
 
 def _are_apart(fit: SketchFit, terms: list[Term]) -> bool:
@@ -196,6 +211,7 @@ def _explain(profile: _Profile, eccentric_is_likely: bool) -> AxisRoll:
         scale = squares / dof if scattered < squares else 1.0
         means_rad = profile.share @ shapes
         corrected = np.arange(means_rad.size) < 2 * (ECCENTRIC in names)
+        corrected &= np.linalg.norm(fitted[:2]) > profile.least_rad
         shape_rad = float(means_rad * ~corrected @ fitted)
         variance = scale * np.sum((means_rad @ estimator) ** 2) + shape_rad**2
         variance += (scale - 1) * np.sum((profile.share * profile.noise_rad) ** 2)

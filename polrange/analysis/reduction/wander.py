@@ -56,7 +56,7 @@ def find_wander(fit: SketchFit) -> Wander | None:
         falls.append(near.sum() - far.sum())
         chances.append(np.sqrt(near @ near + far @ far))
     # Noise is the same in both parts, and a walk raises its own part's estimate of chance. Use the lower.
-    significant = np.array(falls) > np.maximum(_SIGMAS * min(chances), 2 * np.array(chances))
+    significant = np.array(falls) > np.maximum(_SIGMAS * min(chances), 0.7 * np.array(chances))
     # The fit has taken up a part of the walk.
     variances = (significant * 2 * np.array(falls) / ((lag - 1) * block) * reach / fit.free_share).tolist()
     return Wander(*variances) if any(variances) else None

@@ -127,23 +127,34 @@ def with_weak_signal(measurement: Measurement) -> Measurement:
     once x reaches 1, and arg c reaches asin x. The linear law takes all three to be x.
     """
     shape = measurement.value.shape
-    sizes = (
-        np.broadcast_to(one.size, shape)[0] for one in measurement.errors if one.source not in _MULTIPLYING
-    )
-    variance = np.minimum(
-        sum((np.nan_to_num(size) ** 2 for size in sizes), np.zeros(shape[1])), _UNBOUNDED**2
+    adding = [one for one in measurement.errors if one.source not in _MULTIPLYING]
+    variance = sum(
+        (np.nan_to_num(np.broadcast_to(one.size, shape)[0]) ** 2 for one in adding), np.zeros(shape[1])
     )
     reach = NORMAL_COVERAGE * np.sqrt(variance)
     if not (applies := reach > _NONLINEAR).any():
         return measurement
     bounded = np.minimum(reach, 0.999)
-
-    def added(true_reach: Floats) -> Floats:
-        true_reach = np.where(reach < 0.999, true_reach, _UNBOUNDED + reach)
-        return np.asarray(np.sqrt(applies * np.maximum((true_reach / NORMAL_COVERAGE) ** 2 - variance, 0)))
-
-    shrunk, turned = added(-np.log1p(-bounded)), added(np.arcsin(bounded))
     # c₋ is the weak one where |M| is small, c₊ where it is large, and near 1 both are.
-    below, above = shrunk * (measurement.value[0] < 1.5), shrunk * (measurement.value[0] > -1.5)
-    error = Error("weak_signal", np.stack([below, turned]), size_above=np.stack([above, turned]))
-    return replace(measurement, errors=[*measurement.errors, error])
+    weak_below, weak_above = measurement.value[0] < 1.5, measurement.value[0] > -1.5
+    # The other errors shrink to the shorter side, and this one makes up the longer.
+    shorter = np.where(applies & (weak_below != weak_above), np.log1p(reach), reach)
+
+    def added(true_reach: Floats, counted: Floats) -> Floats:
+        true_reach = np.where(reach < 0.999, true_reach, _UNBOUNDED)
+        return np.asarray(np.sqrt(applies * np.maximum(true_reach**2 - counted**2, 0)) / NORMAL_COVERAGE)
+
+    shrunk, turned = added(-np.log1p(-bounded), shorter), added(np.arcsin(bounded), reach)
+    scale = np.stack([np.divide(shorter, reach, out=np.ones(shape[1]), where=applies), np.ones(shape[1])])
+    errors = [
+        one if one.source in _MULTIPLYING else replace(one, size=one.size * scale)
+        for one in measurement.errors
+    ]
+    errors.append(
+        Error(
+            "weak_signal",
+            np.stack([shrunk * weak_below, turned]),
+            size_above=np.stack([shrunk * weak_above, turned]),
+        )
+    )
+    return replace(measurement, errors=errors)

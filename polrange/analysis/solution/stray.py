@@ -15,8 +15,8 @@ from polrange.analysis.frequencies import merge
 from polrange.analysis.inputs import PairRatio
 from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB
 
-# Twice the rise of ln(likelihood) that chance gives about once in 100 times, and once in 3,000.
-_SIGNIFICANT, _STANDS_OUT = 5.0, 12.0
+# Twice the rise of ln(likelihood) that chance gives about once in 200 times, and once in 3,000.
+_SIGNIFICANT, _STANDS_OUT = 6.5, 12.0
 # Pairs may all see one reflector, such as a mast. Then their looks are not independent.
 _MOST_DOF = 12.0
 _SAME_SEPARATION = 0.03
@@ -92,7 +92,8 @@ def _estimate(power: Floats, noise: Floats, known: Floats | float) -> tuple[Floa
         # The room does not go away between the frequencies at which it shows.
         significant[:] = True
     dof = (((level + known) / (noise + level)) ** 2).sum(axis=0)
-    return level * significant, np.maximum(dof, 1)
+    # Near the noise that formula falls below 1, which would make the interval absurdly wide.
+    return level * significant, np.maximum(dof, 3 if len(power) >= 12 else 1)
 
 
 def _rough_ratios(pairs: Sequence[PairRatio], count: int, places: Sequence[Indices]) -> dict[str, Floats]:

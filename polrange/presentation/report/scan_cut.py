@@ -76,6 +76,8 @@ def cut_scan(reduced: ReducedScan, wanted_hz: float) -> ScanCut:
         )
     )
     harmonics = {
-        (term.m, term.n): complex(fit.coefficient(term)[index]) for term in fit.terms if not term.envelope
+        (term.m, term.n): complex(fit.coefficient(term)[index])
+        for term in fit.terms
+        if not term.envelope and max(abs(term.m), abs(term.n)) <= HIGHEST_ORDER
     }
     return ScanCut(frequency_hz, phi_deg, chi_deg, voltage, harmonics)

@@ -109,9 +109,15 @@ def choose_columns(table: Table, named: Mapping[str, str], parameter: str | None
 
 def named_column(table: Table, name: str, option: str) -> int:
     headings = list(enumerate(table.headings))
+    # Doubled tabs only line the columns up, and nobody counts the gaps between them.
+    is_doubled = (
+        table.separator == "\t"
+        and not "".join([*table.first_row[1::2], *(one.text for one in table.headings[1::2])]).strip()
+    )
+    counted = [index for index, heading in headings if heading.text or not is_doubled]
     matches = (
         [index for index, heading in headings if heading.text == name]
-        or [index for index, _ in headings if name == str(index + 1)]
+        or [index for number, index in enumerate(counted, start=1) if name == str(number)]
         or [index for index, heading in headings if is_named(heading, name)]
     )
     if len(matches) != 1:

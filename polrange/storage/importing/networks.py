@@ -5,12 +5,17 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from polrange.analysis.arrays import Complexes
 from polrange.errors import PolrangeError
 from polrange.storage.tables.headings import parameter_name
 from polrange.textfile import USE_SAVE_SCAN
+
+_Columns = tuple[dict[str, list[Any]], dict[str, Complexes]]
+"""The variables and the S-parameters, each with one value a row."""
 
 
 def network_format(text: str) -> str | None:
@@ -22,9 +27,6 @@ def network_format(text: str) -> str | None:
 
 def as_table(path: Path, text: str, kind: str) -> str:
     """A column for each variable, the frequency, and the two parts of each S-parameter that has values."""
-    from skrf.io.citi import Citi
-    from skrf.io.mdif import Mdif
-
     begun, ended = (len(re.findall(rf"(?mi)^\s*{word}\b", text)) for word in ("BEGIN", "END"))
     if begun != ended:
         raise PolrangeError(f"{path} is cut short: a block of data has no END. Export it again.")
@@ -33,19 +35,15 @@ def as_table(path: Path, text: str, kind: str) -> str:
     stream.name = path.name
     try:
         with warnings.catch_warnings(action="ignore"):
-            networks = (Citi if kind == "CITI" else Mdif)(stream).networks
-        variables, ports = list(networks[0].params or {}), networks[0].s.shape[1]
-        # A CITI file's missing parameters are filled with zeros.
-        given = np.argwhere(np.any([abs(one.s).any(axis=0) for one in networks], axis=0))
-        names = [parameter_name(row + 1, column + 1) if ports > 1 else "" for row, column in given]
+            variables, voltages = _citi_columns(stream) if kind == "CITI" else _mdif_columns(stream)
+        parts = {
+            f"{name} {part}": getattr(values, part)
+            for name, values in voltages.items()
+            for part in ("real", "imag")
+        }
+        columns = variables | {heading: values.tolist() for heading, values in parts.items()}
         writer = csv.writer(table := io.StringIO(), lineterminator="\n")
-        writer.writerow(
-            [*variables, "frequency_hz", *(f"{name} {part}" for name in names for part in ("real", "imag"))]
-        )
-        for one in networks:
-            parts = np.ascontiguousarray(one.s[:, *given.T]).view(float)
-            start = [one.params[name] for name in variables]
-            writer.writerows([*start, *row] for row in np.column_stack([one.f, parts]).tolist())
+        writer.writerows([list(columns), *zip(*columns.values(), strict=True)])
     except MemoryError:
         raise
     except Exception as error:
@@ -55,3 +53,40 @@ def as_table(path: Path, text: str, kind: str) -> str:
             f"another dialect? {USE_SAVE_SCAN}."
         ) from None
     return table.getvalue()
+
+
+def _citi_columns(stream: io.StringIO) -> _Columns:
+    """From the parser's own arrays. Its networks need every S-parameter, and mix up two or more variables."""
+    from skrf.io.citi import Citi
+
+    parsed: Any = Citi(stream)
+    grids = np.meshgrid(*(one["values"] for one in parsed._params.values()), indexing="ij")
+    names = ["frequency_hz" if name.lower() == "freq" else name for name in parsed._params]
+    voltages = {
+        name.replace("[", "(").replace("]", ")"): one["values"]
+        for name, one in parsed._data.items()
+        if name[0] == "S"
+    }
+    return {name: grid.ravel().tolist() for name, grid in zip(names, grids, strict=True)}, _named(voltages)
+
+
+def _mdif_columns(stream: io.StringIO) -> _Columns:
+    from skrf.io.mdif import Mdif
+
+    networks: Any = Mdif(stream).networks
+    variables = {
+        name: [one.params[name] for one in networks for _ in one.f] for name in networks[0].params or {}
+    }
+    matrices = np.concatenate([one.s for one in networks])
+    voltages = {
+        parameter_name(row + 1, column + 1): matrices[:, row, column]
+        for row, column in np.argwhere(matrices.any(axis=0))
+    }
+    return variables | {"frequency_hz": np.concatenate([one.f for one in networks]).tolist()}, _named(
+        voltages
+    )
+
+
+def _named(voltages: dict[str, Complexes]) -> dict[str, Complexes]:
+    """A lone trace is the transmission, though the format may call it S11."""
+    return {"": next(iter(voltages.values()))} if len(voltages) == 1 else voltages

@@ -74,7 +74,9 @@ def read_parts(path: Path, options: ImportOptions, account: Account) -> Iterator
             for role, name in options.columns.items()
             if role != "file" and not (role in labelled and is_named(parse_heading(labelled[role]), name))
         }
-        columns = choose_columns(table, named, options.parameter)
+        holds_s21 = any(one.parameter == "S21" for one in table.headings) and not named.keys() & VOLTAGE_ROLES
+        is_network = holds_s21 and path.suffix.lower() in (".mdif", ".mdf", ".cti", ".citi")
+        columns = choose_columns(table, named, options.parameter or ("S21" if is_network else None))
         headings = {role: table.headings[index] for role, index in columns.items()}
         numbers = {}
         for role, index in columns.items():

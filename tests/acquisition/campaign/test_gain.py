@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from polrange import load_scan
+from polrange.session import connection
 from polrange_drivers.simulator.instruments import SimulatedReceiver
 from tests.acquisition.campaign.test_prompts import dialogue, needs_terminal, terminal
 from tests.acquisition.helpers import COARSE, PAIR, configure, faultless
@@ -135,11 +136,13 @@ def test_separations_remove_the_near_field_and_resume(polrange, bench, slide):
     assert abs(gains(farthest)[1] - 18) > 0.1
 
 
-def test_a_slide_never_goes_inside_the_least_separation(polrange, bench):
+def test_a_slide_never_goes_inside_the_least_separation(polrange, monkeypatch):
     configure(scan=COARSE, range={"least_distance_m": 2}, slide={"driver": "simulator"})
     assert "closer than least_distance_m" in polrange("move", "--distance", 1.9, status=2).stderr
     assert "separation 2.5000 m" in polrange("move", "--distance", 2.5).stdout
-    bench.before_run = lambda simulated_range: simulated_range.stages["slide"].follow(500, 500, 1)
+    monkeypatch.setattr(
+        connection, "add_slide", lambda made, settings: made.add_slide(500, settings.distance_m)
+    )
     assert "phi was not turned" in polrange("move", "--phi", 10, status=1).stderr
 
 
@@ -160,7 +163,7 @@ def test_two_ports_are_measured_in_one_mounting(polrange, parameters):
     configure(
         antennas=ports,
         scan=COARSE,
-        simulator=faultless(distance_m=3, antennas=antennas, level_error_deg=0.05),
+        simulator=faultless(distance_m=300, antennas=antennas, level_error_deg=0.05),
     )
     polrange("acquire", "--yes")
     row = next(row for row in polrange.json("solve")["results"] if row["antenna"] == "V")

@@ -233,8 +233,8 @@ def test_a_link_that_fails_at_every_point_ends_the_run(polrange, bench, mode):
 @pytest.mark.parametrize(
     ("mishap", "finding"),
     [
-        (lambda one: setattr(one, "gain", 0), "signal-to-noise"),
-        (lambda one: one.slip_deg.update(phi=3), "roll crept"),
+        (lambda one: setattr(one, "gain", 0), "[bad-readings]"),
+        (lambda one: one.slip_deg.update(phi=3), "[roll-error]"),
     ],
 )
 def test_a_spoilt_scan_is_pointed_out_while_the_antennas_are_up(polrange, bench, mishap, finding):

@@ -59,9 +59,11 @@ def test_backlash_is_taken_up_from_one_side(polrange, options):
 @pytest.mark.parametrize("scan_axis", ["phi", "chi"])
 def test_backlash_that_was_not_configured_shows_in_the_scan(polrange, scan_axis):
     step_axis = {"chi" if scan_axis == "phi" else "phi": {"backlash_deg": 1}}
-    configure(scan={"scan_axis": scan_axis}, simulator={"backlash_deg": 0.4}, **step_axis)
-    found = re.search(r"direction of the scan, by (\S+) deg", polrange(*PAIR).stderr)
-    assert float(found[1]) == pytest.approx(0.4, rel=0.1)
+    configure(
+        scan={"scan_axis": scan_axis}, simulator={"backlash_deg": 0.4, "bounce_db": -np.inf}, **step_axis
+    )
+    found = re.search(r"by (\S+) deg on average.*backlash of the scan axis", polrange(*PAIR).stderr)
+    assert float(found[1]) == pytest.approx(0.2, rel=0.1)
     assert polrange.json("reduce")["results"][0]["u_ratio_deg"] == pytest.approx(error_deg(), rel=0.15)
 
 
@@ -152,7 +154,7 @@ def test_any_name_makes_a_file_in_the_campaigns_folder(polrange):
         (["--phi-step", "nan"], "not a number"),
         (["--phi-step", 1e-9], "limit"),
         (["--phi-step", 0.01, "--chi-step", 0.01], "limit"),
-        (["--single-scan", "--chi-step", 30], "holds chi still"),
+        (["--single-scan", "--chi-step", 30], "leave out --chi-step"),
         (["--set", "1,2,5"], "not both"),
     ],
 )

@@ -109,7 +109,7 @@ def test_a_roll_that_leaves_its_read_back_is_found_and_allowed_for(true_deg, tim
 def test_drift_and_wow_are_no_roll_error(grid):
     for seed in range(25):
         pair = MountedPair(reference_range(seed=seed, drift_deg_per_hour=100), "1", "2")
-        assert not any(one.shape for one in measure(pair, step_scan(*grid)).roll.values())
+        assert scan_notices(measure(pair, step_scan(*grid)), step_scan(*grid), "") == []
 
 
 def test_a_resonance_that_the_gate_smooths_away_is_pointed_out():
@@ -135,10 +135,10 @@ def test_wow_of_each_joint(reduced, seed):
     assert [diagnosis.phi_wow.level_db[0], diagnosis.chi_wow.level_db[0]] == pytest.approx(true_db, abs=0.3)
 
 
-@pytest.mark.parametrize(("side", "axis", "other"), [(0, "phi", "chi"), (1, "chi", "phi")])
-def test_wow_is_laid_at_the_faulty_joint(side, axis, other):
+@pytest.mark.parametrize(("axis", "other"), [("phi", "chi"), ("chi", "phi")])
+def test_wow_is_laid_at_the_faulty_joint(axis, other):
     pair, samples = MountedPair(faultless_range(noise_db=-60), "1", "2"), step_scan(24, 12)
-    pair.wow[side, 4] = 0.1
+    pair.axes[axis].wow[4] = 0.1
     voltage = pair.voltage(samples.phi_deg, samples.chi_deg, 1e9)
     diagnosis = reduce_voltage(samples, voltage[:, None], np.array([1e9])).diagnosis
     assert getattr(diagnosis, f"{axis}_wow").level_db[0] == pytest.approx(-20, abs=0.05)

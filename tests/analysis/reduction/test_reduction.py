@@ -130,8 +130,8 @@ def test_a_large_scan_in_single_precision_agrees_with_double(noise_db):
     voltage = pair.voltage(samples.phi_deg[:, None], samples.chi_deg[:, None], frequency_hz).astype(
         np.complex64
     )
-    large = reduce_voltage(samples, np.array_split(voltage, 5), frequency_hz)
-    small = reduce_samples(samples, voltage[:, :50], frequency_hz[:50])
+    large = reduce_samples(samples, lambda: np.array_split(voltage, 5), frequency_hz)
+    small = reduce_voltage(samples, voltage[:, :50], frequency_hz[:50])
     assert large.ratio[:50] == pytest.approx(small.ratio, rel=2e-6)
     assert np.median(large.fit.noise_power) == pytest.approx(10 ** (noise_db / 10), rel=0.1)
 

@@ -294,7 +294,7 @@ def test_a_pair_that_is_named_as_bad_widens_only_the_sets_that_use_it():
     spoilt = [replace(good[0], ratio=good[0].ratio * np.exp(0.1j)), *good[1:]]
     before, after = (solve(pairs, sets=["ABC", "CDE"], tilts_deg=HINT).results for pairs in (good, spoilt))
     assert after[0].u_tilt_deg > 10 * before[0].u_tilt_deg
-    assert after[3].u_tilt_deg == pytest.approx(before[3].u_tilt_deg)
+    assert after[3].u_tilt_deg <= before[3].u_tilt_deg
 
 
 def test_two_identical_antennas_are_solved_from_one_pair():

@@ -123,7 +123,7 @@ def test_warnings_and_limits_lead(polrange):
     for warning in polrange.json("solve", *HINT)["warnings"]:
         assert warning.replace("`", "") in page.texts["results"]
     assert "No check raised a warning" not in page.texts["results"]
-    assert "stray signal of the same hand" in page.texts["results"]
+    assert "same-hand stray signal" in page.texts["results"]
     assert "one axis turning the wrong way" in page.texts["results"]
 
 

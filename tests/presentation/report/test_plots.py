@@ -137,7 +137,7 @@ def test_a_tilt_about_zero_stays_one_curve_inside_its_band(tmp_path):
     for pair in every_pair([Antenna("1", 0), Antenna("2"), Antenna("5")]):
         path = tmp_path / f"{pair[0].name}-{pair[1].name}.h5"
         write_scan(path, settings, *pair, frequency_hz=np.linspace(8e9, 12e9, 41))
-    result = api.solve(tmp_path).results[0]
+    result = api.solve(tmp_path, same_hand_stray_db=-np.inf).results[0]
     assert np.ptp(result.tilt_deg) > 179
     ratio_axes, tilt_axes = sweep_figure(result, np.zeros(41, bool)).axes
 

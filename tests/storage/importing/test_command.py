@@ -36,7 +36,7 @@ def test_it_says_what_it_understood_and_records_its_sources(polrange):
     ):
         assert words in said
     printed = polrange("import", source, "--pair", "=1,B", "-o", "second.h5", "--format", "csv").stdout
-    assert printed == "transmit,receive,file,points,frequencies\n'=1,B,second.h5,288,3\n"
+    assert printed == "transmit,receive,file,points,frequencies,distance_m\n'=1,B,second.h5,288,3,\n"
 
     scan, _ = imported(polrange, source, "--phi-zero", "2")
     assert scan.outcome is Outcome.COMPLETE
@@ -53,7 +53,7 @@ def test_an_existing_file_is_kept(polrange):
 
 def test_a_file_that_appears_meanwhile_is_kept(polrange, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: save("newer", "A-B.h5"))
-    polrange("import", save(table()), "--pair", "A,B", status=2)
+    polrange("import", save(table()), "--pair", "A,B", status=1)
     assert Path("A-B.h5").read_text(encoding="utf-8") == "newer"
 
 
@@ -94,8 +94,8 @@ def test_a_file_past_the_limit_is_refused(polrange, monkeypatch):
 def test_hints_come_from_a_configuration_without_instruments(polrange, saved):
     save(saved, "polrange.toml")
     scan, warnings = imported(polrange, save(table()))
-    assert scan.header.transmit == Antenna("A", -5, "right", notes="“Sondé” – spare")
-    assert (scan.header.receive, scan.header.site) == (Antenna("B"), Site(distance_m=4.5))
+    assert scan.header.transmit == Antenna("A", -5, "right", notes="“Sondé” – spare", role="both")
+    assert (scan.header.receive, scan.header.site) == (Antenna("B", role="both"), Site(distance_m=4.5))
     assert "no antenna 'B'" in warnings[0]
 
 

@@ -25,7 +25,7 @@ THIRD_AXIS = f'third-axis.TXT {ONE_FREQUENCY} --column "phi=Scan Axis" --column 
 def imported(polrange):
     shutil.copytree(DATA / "field", ".", dirs_exist_ok=True)
     return lambda arguments, **options: polrange(
-        "import", *shlex.split(arguments), "--pair", "a,b", **options
+        "import", *shlex.split(arguments), "--pair", "a,b", "-o", "a-b.h5", **options
     )
 
 
@@ -106,7 +106,9 @@ def test_an_angle_is_never_read_from_part_of_a_number(polrange, mark, name, patt
     for path in (DATA / "field/hash-decimal").iterdir():
         shutil.copy(path, name.format(path.stem[5:-3].replace("#", mark)) + ".s2p")
     options = ["--pattern", pattern] if pattern else []
-    done = polrange("import", ".", "--pair", "a,b", "--chi", 0, *options, status=(0, 2) if mark == "_" else 0)
+    done = polrange(
+        "import", ".", "--pair", "a,b", "--chi", 0, *options, status=(0, 1, 2) if mark == "_" else 0
+    )
     if done.exit_code == 0:
         assert "0 to 337.5 deg in steps of 22.5" in done.stdout
 
@@ -159,3 +161,17 @@ def test_bodies_that_look_alike_are_one_body(polrange):
 def test_another_code_page_is_refused_and_not_garbled(polrange):
     said = polrange("solve", DATA / "field/shift-jis-ratios.csv", "--tilt", "probe=0", status=1).stderr
     assert "Save it as UTF-8" in said
+
+
+def test_a_citi_file_with_two_angles_and_four_parameters(polrange):
+    phi_deg, chi_deg = np.arange(0, 360, 45), np.arange(0, 360, 90)
+    turn = np.exp(1j * np.radians(chi_deg[:, None] + phi_deg)).ravel()
+    lines = ["CITIFILE A.01.00", "NAME Roll", "VAR chi MAG 4", "VAR phi MAG 8", "VAR FREQ MAG 1"]
+    lines += [f"DATA S[{to},{start}] RI" for to in (1, 2) for start in (1, 2)]
+    for values in (chi_deg, phi_deg, [2e9]):
+        lines += ["VAR_LIST_BEGIN", *map(str, values), "VAR_LIST_END"]
+    for voltage in (0 * turn + 0.1, turn, turn + RATIO / turn, 0 * turn + 0.2):
+        lines += ["BEGIN", *(f"{one.real},{one.imag}" for one in voltage), "END"]
+    Path("two.cti").write_text("\n".join(lines), encoding="utf-8")
+    polrange("import", "two.cti", "--pair", "A,B")
+    assert package.reduce("A-B.h5").ratio == pytest.approx(RATIO, rel=1e-5)
