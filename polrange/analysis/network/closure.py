@@ -17,6 +17,8 @@ from polrange.analysis.network.observations import Observations
 _WIDEN_BELOW = 0.05
 _WARN_BELOW = 5e-4
 _BLAME_BELOW = 0.02
+# With no stated uncertainty, the other rows may agree by luck. Setting one aside then needs more proof.
+_SET_ASIDE_BELOW = 1e-3
 _BLAME_WITHIN_ALLOWANCE_BELOW = 0.003
 # 0.02° or 0.003 dB. A smaller residual widens the intervals, but is not worth a warning.
 _NEGLIGIBLE = np.radians(0.02)
@@ -47,6 +49,8 @@ class Misfit:
     """The offset of a suspect, or else the scatter of one row. Shape (parts,)."""
     significant: Mask
     """Which parts show it, shape (parts,)."""
+    set_aside: bool = False
+    """True if one row is so clearly to blame that the others are judged without it."""
 
 
 def find_closure(observations: Observations, value: Floats) -> tuple[Closure, list[Misfit]]:
@@ -63,7 +67,7 @@ def find_closure(observations: Observations, value: Floats) -> tuple[Closure, li
             break
         suspects, misfit = found
         misfits.append(misfit)
-        if suspects.size != 1 or residuals.dof < 2:
+        if not misfit.set_aside:
             break
         blamed[kept[suspects]] = True
     offset = value - residuals.fit.estimate @ observations.design.T
@@ -118,7 +122,8 @@ class _Residuals:
             worst = np.unravel_index(np.where(failed, self._squares / least, -1).argmax(), failed.shape)
             rest_chance = special.chdtrc(self.dof - 1, rest[worst] * (self.dof - 1) / self._scale[worst])
             if self.dof == 1 or rest_chance > 0.001 or outlier[worst]:
-                return self._blaming(self._blame[:, worst[1]] / rest[:, worst[1], np.newaxis], *worst)
+                is_clear = not self._unstated[worst] or outlier_chance[worst] < _SET_ASIDE_BELOW
+                return self._blaming(self._blame[:, worst[1]] / rest[:, worst[1], np.newaxis], worst[0], worst[1], is_clear)
             at = np.s_[:, worst[1]]
             size = np.sqrt(self._squares[at] / (self.fit.weight * self._free)[at].sum(axis=-1))
             significant = failed.any(axis=1) | (self._chance[at] < _WIDEN_BELOW)
@@ -136,7 +141,7 @@ class _Residuals:
             return None
         part = np.where(stands_out, outlier_chance, 1).argmin()
         frequency = (self._blame[part, :, blame[part].argmax()] / scale[part]).argmax()
-        return self._blaming(blame / rest[:, np.newaxis], part, frequency)
+        return self._blaming(blame / rest[:, np.newaxis], part, frequency, True)
 
     def _without_worst(self, squares: Floats, blame: Floats, least: Floats) -> tuple[Floats, Floats]:
         """The mean square of the other rows, and the chance that one row stands so far from them."""
@@ -144,7 +149,7 @@ class _Residuals:
         rest = np.maximum((squares - worst) / dof, least)
         return rest, np.where(self.dof > 1, special.fdtrc(1, dof, worst / rest) * blame.shape[-1], 1.0)
 
-    def _blaming(self, blame: Floats, part: np.intp, frequency: np.intp) -> tuple[Indices, Misfit]:
+    def _blaming(self, blame: Floats, part: np.intp, frequency: np.intp, is_clear: bool) -> tuple[Indices, Misfit]:
         """`blame` has shape (parts, rows), in units of the other rows' mean square."""
         suspects = np.flatnonzero(blame[part] > max(blame[part].max() - _SAME_BLAME, 0))
         at = np.s_[:, frequency, blame[part].argmax()]
@@ -155,6 +160,7 @@ class _Residuals:
             float(self._observations.frequency_hz[frequency]),
             abs(self.fit.residual[at]) / np.maximum(self._free[at], 1e-6),
             significant,
+            bool(is_clear) and suspects.size == 1 and self.dof > 1,
         )
 
 

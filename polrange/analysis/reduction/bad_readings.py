@@ -60,7 +60,7 @@ def _far_from_the_others(model: Model, values: Complexes, bad: Mask) -> Mask:
     if np.count_nonzero(~bad) < _FEWEST_POINTS // 2:
         return np.zeros(len(values), bool)
     gram = model.gram - model.gram_over(np.flatnonzero(bad))
-    penalty = [_USUAL_NOISE / min(assumed_power(term), 1) for term in model.terms]
+    penalty = [_USUAL_NOISE / (1 if term.envelope else min(assumed_power(term), 1)) for term in model.terms]
     inverse = np.linalg.inv(gram + np.diag(penalty))
     power = abs(values - evaluate(model, inverse @ project(model, values * ~bad[:, np.newaxis]))) ** 2
     free_share = max(1 - np.sum(inverse * gram.T).real / np.count_nonzero(~bad), 0.01)

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Indices, batches
-from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, Model, Term, assumed_power
+from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, TIME, Model, Term, assumed_power
 from polrange.errors import PolrangeError
 
 # Above this many values the products are taken in single precision, at twice the speed.
@@ -31,6 +31,7 @@ _SPOT_VALUES = 200_000
 _SPOT_FREQUENCIES = 32
 _TRAVEL_STEP_DEG = 0.02
 _TRAVEL_GROUPS = 8
+_LEAST_DRIFT = 1e-6
 # Noise over signal power in Λ: at least, and where no point is left over to show it.
 _LEAST_NOISE, _USUAL_NOISE = 1e-9, 1e-6
 
@@ -166,6 +167,8 @@ def _expected_powers(
     unresolved = [index for index in range(powers.size) if index not in resolved]
     aliased = abs(inverse @ model.gram[resolved][:, unresolved]) ** 2 @ powers[unresolved]
     doubt = noise * inverse.diagonal().real + aliased
+    # Products of the two joints' wow look like a small drift, and fitting them as one would do harm.
+    doubt += [_LEAST_DRIFT * (model.terms[index].envelope == TIME) for index in resolved]
     powers[resolved] = np.maximum(powers[resolved], np.where(measured > 9 * doubt, measured, 0))
     return powers
 

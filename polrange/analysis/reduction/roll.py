@@ -81,6 +81,10 @@ def find_roll_errors(fit: SketchFit, wander_variance: float) -> dict[str, AxisRo
     for axis, other in (AXES, AXES[::-1]):
         if (profile := profiles[axis]) and found[other].correction_rad and not found[axis].correction_rad:
             found[axis] = _explain(profile, True)
+    if found["phi"].shape == found["chi"].shape == "alternating":
+        # Backlash shows along both axes, and is one error.
+        axis = min(found, key=lambda name: abs(found[name].shape_rad))
+        found[axis] = AxisRoll(found[axis].correction_rad, examined=True)
     return found
 
 

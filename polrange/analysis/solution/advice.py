@@ -111,6 +111,8 @@ def misfit_notices(misfits: Sequence[Misfit]) -> Iterator[Notice]:
                 "It counts for little in all pairs together, and widens the sets that use it. Measure it "
                 "again"
             )
+            if not misfit.set_aside:
+                remedy = "All intervals are widened to allow for it. Measure it again, or leave it out"
         elif misfit.suspects:
             finding = (
                 f"one of these does not fit, by {amount}, and the network cannot tell which: "

@@ -94,7 +94,8 @@ def extrapolate(
         farthest = values[-1][:, [distance_m.argmax()]]
         values[-1] = farthest + wrapped(values[-1] - farthest)
     noise = np.stack([_variance(row, ("noise", "stated")) for row in rows], axis=-1)
-    powers, echoes = _choose_terms(values, noise, distance_m, first.frequency_hz)
+    costs = _costs(values, noise, distance_m, first.frequency_hz)
+    (powers, echoes), *rivals = sorted(costs, key=lambda terms: costs[terms])
     fit = _Fit(values, noise, distance_m, first.frequency_hz, powers, echoes)
 
     weights = np.broadcast_to(fit.estimator[:, 0], values.shape)
@@ -102,6 +103,12 @@ def extrapolate(
     if fit.dof:
         errors.append(Error("extrapolation", np.sqrt(fit.excess * (weights**2).sum(axis=-1)), fit.dof))
     errors.append(Error("extrapolation", fit.next_term_error(), allowance=True))
+    if rivals:
+        # The choice itself is in doubt. The next best one shows by how much.
+        rival = _Fit(values, noise, distance_m, first.frequency_hz, *rivals[0])
+        noise_apart = ((rival.estimator[:, 0] - weights) ** 2 * (noise + fit.excess[..., np.newaxis])).sum(axis=-1)
+        apart = (rival.coefficients[..., 0] - fit.coefficients[..., 0]) ** 2
+        errors.append(Error("extrapolation", np.sqrt(np.maximum(apart - noise_apart, 0)) / 2, allowance=True))
     record = Extrapolation(
         first.label, first.frequency_hz, distance_m, values, powers, echoes, fit.coefficients, fit.residual
     )
@@ -166,8 +173,8 @@ class _Fit:
         return np.asarray(abs(absorbed[:, 0]) * np.sqrt(seen**2 + expected * trust * variance.mean(axis=-1)))
 
 
-def _choose_terms(values: Floats, noise: Floats, distance_m: Floats, frequency_hz: Floats) -> tuple[int, int]:
-    """One choice for the whole sweep, so that the result has no steps along it."""
+def _costs(values: Floats, noise: Floats, distance_m: Floats, frequency_hz: Floats) -> dict[tuple[int, int], float]:
+    """For each number of A and B terms. One choice serves the whole sweep, so that the result has no steps."""
     some = np.unique(np.linspace(0, frequency_hz.size - 1, _SAMPLED_FREQUENCIES).round().astype(int))
     costs = {}
     for powers, echoes in product((2, 3, 4), (0, 1, 2)):
@@ -178,7 +185,7 @@ def _choose_terms(values: Floats, noise: Floats, distance_m: Floats, frequency_h
             fit = _Fit(values[:, some], noise[:, some], distance_m, frequency_hz[some], powers, echoes)
             squares = np.maximum(fit.squares, np.maximum(fit.expected, 1e-16))
             costs[powers, echoes] = distance_m.size * np.log(squares).mean() + _COST * count
-    return min(costs, key=lambda terms: costs[terms])
+    return costs
 
 
 def _carried(rows: Sequence[Measurement], weights: Floats, scatter_is_known: bool) -> Iterator[Error]:

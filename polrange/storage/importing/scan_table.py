@@ -29,8 +29,6 @@ def read_scan_tables(sources: Sequence[Source], options: ImportOptions, account:
         raise UsageError(
             f"{sources[0].path} has both angles in its columns. Leave out --pattern and --manifest."
         )
-    for axis in AXES:
-        _supply_angles(owned, axis, options, account)
     for source, part in owned:
         if "distance" in source.listed:
             _supply(part, "distance", source.listed["distance"])
@@ -39,6 +37,8 @@ def read_scan_tables(sources: Sequence[Source], options: ImportOptions, account:
             account.note("frequency", "from --frequency")
         elif "frequency" not in part.rows.numbers:
             raise lacking(part, "frequency", "give the one frequency, as in --frequency 13GHz")
+    for axis in AXES:
+        _supply_angles(owned, axis, options, account)
     voltage = np.concatenate(in_base_units(parts, options, account))
 
     phi_deg, chi_deg, row_hz = (_joined(parts, role) for role in (*AXES, "frequency"))
@@ -105,8 +105,8 @@ def in_base_units(parts: Sequence[Part], options: ImportOptions, account: Accoun
         first = group[0]
         roles = [role for role in first.rows.numbers if all(role in part.rows.numbers for part in group)]
         together = replace(first.rows, numbers={role: _joined(group, role) for role in roles})
-        units = settle_units(together, first.headings, options, account)
         _check_voltage_varies(first, together.numbers, options)
+        units = settle_units(together, first.headings, options, account)
         for role, heading in first.headings.items():
             unit = {None: "", "linear": ", linear"}.get(units.get(role), f", in {units.get(role)}")
             place = (

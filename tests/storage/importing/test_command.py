@@ -95,7 +95,7 @@ def test_hints_come_from_a_configuration_without_instruments(polrange, saved):
     save(saved, "polrange.toml")
     scan, warnings = imported(polrange, save(table()))
     assert scan.header.transmit == Antenna("A", -5, "right", notes="“Sondé” – spare", role="both")
-    assert (scan.header.receive, scan.header.site) == (Antenna("B", role="both"), Site(distance_m=4.5))
+    assert (scan.header.receive, scan.header.site) == (Antenna("B"), Site(distance_m=4.5))
     assert "no antenna 'B'" in warnings[0]
 
 
