@@ -261,12 +261,30 @@ def _naming(path: Path) -> Iterator[None]:
         raise UsageError(f"{path}: {error}") from error
 
 
+class _Missing(UsageError):
+    """Names all the keys at once, as a new template lacks several."""
+
+    def __init__(self, keys: list[str]) -> None:
+        first, *others = (f"'{key}'" for key in keys)
+        also = f" Also missing: {', '.join(others)}." if others else ""
+        super().__init__(f"{first} is missing, and has no safe default.{also}")
+        self.keys = keys
+
+
 def parse_config(tables: dict[str, Any]) -> Config:
     for key in tables.keys() - Config.model_fields.keys():
         raise UsageError(f"unknown key '{key}'. {suggestion(key, Config.model_fields)}")
-    instruments = {name: _instrument(name, tables.get(name)) for name in ("phi", "chi", "receiver")}
+    given = {name: tables.get(name) for name in ("phi", "chi", "receiver")}
     if tables.get("slide") is not None:
-        instruments["slide"] = _instrument("slide", _with_least_distance(tables))
+        given["slide"] = _with_least_distance(tables)
+    instruments, missing = {}, []
+    for name, table in given.items():
+        try:
+            instruments[name] = _instrument(name, table)
+        except _Missing as error:
+            missing += error.keys
+    if missing:
+        raise _Missing(missing)
     config = _validated(Config, tables | instruments, ())
     _check_separations(config)
     return config
@@ -332,7 +350,8 @@ def _validated(model: type[_Model], table: object, prefix: tuple[str, ...]) -> _
             offer = suggestion(location[-1], [field.alias or name for name, field in fields.items()])
             raise UsageError(f"unknown key '{key}'. {offer}") from None
         if problem["type"] == "missing":
-            raise UsageError(f"'{key}' is missing, and has no safe default.") from None
+            missing = [one["loc"] for one in error.errors() if one["type"] == "missing"]
+            raise _Missing([".".join(map(str, (*prefix, *location))) for location in missing]) from None
         given = "" if isinstance(problem["input"], dict | list) else f" (it is {problem['input']!r})"
         raise UsageError(f"'{key}': {problem['msg'].removeprefix('Value error, ')}{given}.") from None
 

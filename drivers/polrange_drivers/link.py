@@ -166,9 +166,11 @@ class Link:
 
     def identify(self, command: str, pattern: str) -> str:
         """The reply to `command`, which must hold `pattern` in any letter case."""
-        reply = self.query(command)
+        reply = ""
+        with suppress(LinkError):
+            reply = self.query(command)
         if not re.search(pattern, reply, re.IGNORECASE):
-            # It may be left over from a program that was killed in mid-exchange.
+            # A program that was killed may have left a reply behind, or the instrument waiting for a trigger.
             self.recover()
             reply = self.query(command)
         if not re.search(pattern, reply, re.IGNORECASE):

@@ -20,8 +20,9 @@ def serial_port(resource: str) -> str | None:
     return resource if _SERIAL_PORT.fullmatch(resource) else None
 
 
-def is_socket(resource: str) -> bool:
-    return _SOCKET.fullmatch(resource) is not None
+def socket_address(resource: str) -> tuple[str, int] | None:
+    """The host and port, or None if this is no socket."""
+    return (match[1].strip("[]"), int(match[2])) if (match := _SOCKET.fullmatch(resource)) else None
 
 
 def gpib_address(resource: str) -> str | None:
@@ -72,6 +73,6 @@ class LinkSettings(Section):
     def _prologix_fronts_gpib(self) -> Self:
         if self.prologix and not gpib_address(self.resource):
             raise ValueError("with prologix, resource must be a GPIB address such as GPIB0::16::INSTR")
-        if self.prologix and not (serial_port(self.prologix) or is_socket(self.prologix)):
+        if self.prologix and not (serial_port(self.prologix) or socket_address(self.prologix)):
             raise ValueError("prologix must be a serial port such as COM4, or TCPIP::HOST::1234::SOCKET")
         return self

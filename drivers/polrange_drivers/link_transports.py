@@ -1,4 +1,4 @@
-"""Bytes to and from an instrument, over pyvisa, pyserial or a Prologix adapter.
+"""Bytes to and from an instrument, over a socket, pyvisa, pyserial or a Prologix adapter.
 
 Failures are OSError where another try may help, and TransportUnusable where it cannot. pyvisa and
 pyserial are imported on use, because loading a configuration imports this module.
@@ -12,11 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, Protocol
 
-from polrange_drivers.link_settings import LinkSettings, is_socket, serial_port
+from polrange_drivers.link_settings import LinkSettings, serial_port, socket_address
 
 _CHUNK = 100_003
 _POLL_S = 0.05
 _QUIET_S = 0.15
+_HUNG_UP = "the other end closed the connection"
 
 
 class TransportUnusable(Exception):
@@ -41,7 +42,9 @@ class Transport(Protocol):
 def open_transport(resource: str, settings: LinkSettings) -> Transport:
     if port := serial_port(resource):
         return SerialPort(port, settings)
-    return (VisaSocket if is_socket(resource) else VisaInstrument)(resource, settings)
+    if address := socket_address(resource):
+        return TcpSocket(address, settings)
+    return VisaInstrument(resource, settings)
 
 
 def drain(transport: Transport, limit_s: float) -> bytes:
@@ -218,20 +221,30 @@ class VisaInstrument:
             raise OSError(_first_line(error)) from error
 
 
-class VisaSocket(VisaInstrument):
-    """A plain stream. Only a new connection is sure to leave a late reply behind."""
+class TcpSocket:
+    """A plain stream. Only a new connection is sure to leave a late reply behind.
+
+    It needs no VISA. On Windows, pyvisa-py cannot tell a refused connection from a silent one.
+    """
 
     has_messages = False
 
+    def __init__(self, address: tuple[str, int], settings: LinkSettings) -> None:
+        self._address = address
+        self._timeout_s = settings.timeout_s
+        self._open()
+
     def write(self, data: bytes) -> None:
-        self._notice_hang_up()
-        super().write(data)
+        if self._has_data(0) and not self._socket.recv(1, socket.MSG_PEEK):
+            raise OSError(_HUNG_UP)
+        self._socket.sendall(data)
 
     def read(self, wanted: int, stop_byte: int | None, timeout_s: float) -> tuple[bytes, bool]:
-        # In short waits, because pyvisa-py spins on a closed connection until its time-out.
-        data, _ = self._read(min(wanted, _CHUNK), stop_byte, _POLL_S)
-        if not data:
-            self._notice_hang_up()
+        # In short waits, so that Ctrl-C is seen on Windows.
+        if not self._has_data(_POLL_S):
+            return b"", False
+        if not (data := self._socket.recv(_CHUNK)):
+            raise OSError(_HUNG_UP)
         return data, False
 
     def reset(self) -> bytes:
@@ -239,28 +252,23 @@ class VisaSocket(VisaInstrument):
         self._open()
         return b""
 
+    def close(self) -> None:
+        self._socket.close()
+
     def _open(self) -> None:
-        from pyvisa.constants import ResourceAttribute
+        try:
+            self._socket = socket.create_connection(self._address, self._timeout_s)
+        except ConnectionRefusedError as error:
+            raise OSError(error.errno, "nothing accepts connections there") from error
+        except UnicodeError as error:
+            raise TransportUnusable("that is not the name of a host. Check `resource`.") from error
+        # Without this, each write that follows a write waits 40 to 200 ms.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-        super()._open()
-        session = self._session
-        with self._failures_as_os_errors():
-            # Hand over a part of a reply, which a time-out would throw away.
-            session.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
-        # Without NODELAY, each write that follows a write waits 40 to 200 ms. It is a vendor VISA's
-        # default, but pyvisa-py cannot set it, except on the socket itself.
-        inner = getattr(session.visalib, "sessions", {}).get(session.session)
-        self._socket: socket.socket | None = getattr(inner, "interface", None)
-        if self._socket:
-            if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                self.close()
-                raise OSError(code, "nothing accepts connections there")
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-    def _notice_hang_up(self) -> None:
-        peer = self._socket if self._session else None
-        if peer and select.select([peer], [], [], 0)[0] and not peer.recv(1, socket.MSG_PEEK):
-            raise OSError("the other end closed the connection")
+    def _has_data(self, wait_s: float) -> bool:
+        if self._socket.fileno() < 0:
+            raise OSError("the connection is closed")
+        return bool(select.select([self._socket], [], [], wait_s)[0])
 
 
 class PrologixAdapter:
@@ -269,7 +277,11 @@ class PrologixAdapter:
     pyvisa-py's own support asks for a reply once and waits 50 ms, which no sweep fits in.
     """
 
-    _WAIT_S = 1.0
+    _WAIT_S = 3.0
+    """The longest that it can listen. A sweep that ends between two such waits is stamped up to 0.2 s
+    late.
+    """
+    _REPEAT_S = 0.5
     # A line feed marks the end of each reply, whether or not the instrument sends its own.
     _SET_UP = (
         b"++savecfg 0\n++mode 1\n++auto 0\n++eos 3\n++eoi 1\n++eot_enable 1\n++eot_char 10\n"
@@ -316,14 +328,19 @@ class PrologixAdapter:
         self._address = ""
         self._reply_begun = False
         self._listening_until_s = 0.0
-        # The version comes after anything that the adapter still had to pass on.
-        self._line.write(b"\n" + self._SET_UP + b"++ver\n")
         deadline_s = time.monotonic() + self._timeout_s + self._WAIT_S
-        seen = b""
+        seen, tries, repeat_s = b"", 0, 0.0
         while not re.search(rb"(?i)(prologix|gpib)[^\n]*\n", seen):
             if time.monotonic() > deadline_s:
                 raise OSError("no Prologix adapter answered '++ver'")
+            # An AR488 clone restarts when its port is opened, and hears nothing meanwhile.
+            if time.monotonic() > repeat_s:
+                # The version comes after anything that the adapter still had to pass on.
+                self._line.write(b"\n" + self._SET_UP + b"++ver\n")
+                tries, repeat_s = tries + 1, time.monotonic() + self._REPEAT_S
             seen = seen[-200:] + self._line.read(4096, ord("\n"), _POLL_S)[0]
+        if tries > 1:
+            drain(self._line, self._timeout_s)
 
     def _select(self, address: str) -> bytes:
         changed, self._address = address != self._address, address

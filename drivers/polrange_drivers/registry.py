@@ -14,6 +14,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
     "positioners": {
         "simulator": "simulator.instruments:SimulatedPositioner",
         "ets2090": "positioners.ets2090:Ets2090",
+        "emcenter": "positioners.emcenter:EmCenter",
         "esp": "positioners.esp:Esp",
         "galil": "positioners.galil:Galil",
         "vxm": "positioners.vxm:Vxm",
@@ -30,6 +31,8 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "hp8510": "receivers.hp8510:Hp8510",
         "hp8753": "receivers.hp8753:Hp8753",
         "nanovna": "receivers.nanovna:NanoVna",
+        "nanovna2": "receivers.nanovna2:NanoVna2",
+        "anritsu": "receivers.anritsu:Anritsu",
         "template": "receivers.template:TemplateReceiver",
     },
 }

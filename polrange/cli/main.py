@@ -18,6 +18,7 @@ _COMMANDS = [
     "init",
     "check",
     "move",
+    "commission",
     "plan",
     "acquire",
     "import",

@@ -16,12 +16,18 @@ Columns = Mapping[str, Sequence[Any]]
 _PLAIN = {"True": "true", "False": "false", "None": "", "nan": "", "inf": "", "-inf": ""}
 
 
-def emit(columns: Columns, notices: Sequence[Notice], output_format: str, table: Callable[[], str]) -> None:
-    """Print the results in one of the three forms; `table` is called only if that form is chosen."""
+def emit(
+    columns: Columns,
+    notices: Sequence[Notice],
+    output_format: str,
+    table: Callable[[], str],
+    more: Mapping[str, Any] | None = None,
+) -> None:
+    """Print the results in one of three forms. `table` is called only if chosen; `more` is for JSON only."""
     if output_format == "table":
         print(table())
     else:
-        text = as_json(columns, notices) if output_format == "json" else as_csv(columns)
+        text = as_json(columns, notices, more) if output_format == "json" else as_csv(columns)
         # Always UTF-8, so that names survive a redirection on Windows.
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode())
@@ -34,10 +40,15 @@ def print_notices(notices: Sequence[Notice]) -> None:
         print(warning_line(notice), file=sys.stderr)
 
 
-def as_json(columns: Columns, notices: Sequence[Notice]) -> str:
+def as_json(columns: Columns, notices: Sequence[Notice], more: Mapping[str, Any] | None = None) -> str:
     keys = list(columns)
     rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return _json({"results": rows, "warnings": [one.text for one in notices], "notices": notices}) + "\n"
+    return (
+        _json(
+            {"results": rows, "warnings": [one.text for one in notices], "notices": notices, **(more or {})}
+        )
+        + "\n"
+    )
 
 
 def as_csv(columns: Columns) -> str:

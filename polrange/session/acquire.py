@@ -1,5 +1,6 @@
 """`acquire` from start to finish, for the command and for the demo."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -80,6 +81,18 @@ def _check_runnable(config: Config, job_list: JobList, operator: Operator) -> li
     plan = make_plan(config, job_list)
     if config.is_simulated:
         job_list.check_not_mixed(simulated=True)
+    by_hand_m = not config.slide and any(job.distance_m and not job.unfinished for job in job_list.jobs)
+    if by_hand_m and not operator.prompts and config.drivers != {"simulator"}:
+        raise UsageError(
+            "Each of distances_m must be set by hand, which --yes cannot wait for. Run this in a terminal "
+            "without --yes, or add a [slide]."
+        )
+    check_attended(config, operator, [name for job in job_list.jobs for name in job.pair])
+    return plan.notices
+
+
+def check_attended(config: Config, operator: Operator, antennas: Sequence[str]) -> None:
+    """Refuse a run on these antennas in which something or somebody that it needs is not there."""
     for name, axis in config.positioners.items():
         if axis.driver == "simulator" and not config.is_simulated:
             by_hand = "remove [slide]" if name == "slide" else 'name "manual"'
@@ -89,15 +102,9 @@ def _check_runnable(config: Config, job_list: JobList, operator: Operator) -> li
             )
         if axis.driver == "manual" and not operator.present:
             raise UsageError(f"[{name}] is turned by hand, which needs an operator. Run this in a terminal.")
-    by_hand_m = not config.slide and any(job.distance_m and not job.unfinished for job in job_list.jobs)
-    if by_hand_m and not operator.prompts and config.drivers != {"simulator"}:
-        raise UsageError(
-            "Each of distances_m must be set by hand, which --yes cannot wait for. Run this in a terminal "
-            "without --yes, or add a [slide]."
-        )
     if config.drivers == {"simulator"}:
         known = config.simulator.all_antennas
-        for name in (name for job in job_list.jobs for name in job.pair if name not in known):
+        for name in (name for name in antennas if name not in known):
             raise UsageError(
                 f"The simulated range has no antenna '{name}', only {', '.join(known)}. "
                 "Give it polar_angle_deg and longitude_deg under [simulator.antennas.NAME]."
@@ -107,4 +114,3 @@ def _check_runnable(config: Config, job_list: JobList, operator: Operator) -> li
             "There is no terminal in which to prompt for mounting. Run this in one, or mount the antennas "
             "and add --yes."
         )
-    return plan.notices

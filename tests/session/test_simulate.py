@@ -3,7 +3,6 @@
 import socket
 import subprocess
 import sys
-import tomllib
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -139,25 +138,6 @@ def test_a_rehearsal_configuration_of_the_users_own_is_kept(polrange):
     own = Path("rehearsal/polrange.toml").read_bytes()
     assert "is kept" in polrange("simulate", status=2).stderr
     assert Path("rehearsal/polrange.toml").read_bytes() == own
-
-
-_TEXT = st.text(st.characters(codec="utf-8"), max_size=5)
-_VALUES = _TEXT | st.booleans() | st.integers() | st.floats(allow_nan=False)
-
-
-@given(
-    st.dictionaries(
-        _TEXT,
-        st.recursive(
-            _VALUES | st.lists(_VALUES, max_size=2),
-            lambda inner: st.dictionaries(_TEXT, inner, max_size=3),
-            max_leaves=5,
-        ),
-        max_size=3,
-    )
-)
-def test_any_configuration_is_written_back_unchanged(tables):
-    assert tomllib.loads("".join(_toml(tables))) == tables
 
 
 _COMMANDS = "SK SKP 1PA 1VA 1MO PAA= SPA= BGA SHA MG _TPA F C R IA1M S1M $J= G53 X P + AXIS GOTO"

@@ -6,7 +6,7 @@ from typing import Self
 
 from polrange_drivers.link import Link
 from polrange_drivers.protocols import Bench, InstrumentError, MotionFault
-from polrange_drivers.settings import AxisSettings
+from polrange_drivers.settings import AxisSettings, unit_of
 
 STOPPING_S = 15.0
 """Longer than any stage takes to come to rest."""
@@ -28,9 +28,7 @@ class Controller:
         """The one controller on this link, with `channel` reserved for these settings."""
         controller = bench.shared(f"controller {link.name} {id(link)}", lambda: cls(link, bench))
         if controller.axes.setdefault(channel, settings) is not settings:
-            raise InstrumentError(
-                f"[phi] and [chi] name the same axis of {link.name}. Give each its own `{key}`."
-            )
+            raise InstrumentError(f"Two tables name the same axis of {link.name}. Give each its own `{key}`.")
         return controller
 
     def note_fault(self, what: str) -> None:
@@ -56,19 +54,30 @@ class Controller:
         self, settings: AxisSettings, lowest_deg: float, highest_deg: float, remedy: str
     ) -> None:
         """Refuse now what the controller would refuse in mid-scan."""
-        low_deg, high_deg = settings.limits_deg
+        (low_deg, high_deg), unit = settings.limits_deg, unit_of(settings)
         if low_deg < lowest_deg - 1e-6 or high_deg > highest_deg + 1e-6:
             raise InstrumentError(
-                f"{self.link.name} allows only {lowest_deg:g} to {highest_deg:g} deg, but limits_deg is "
-                f"[{low_deg:g}, {high_deg:g}]. Narrow limits_deg, or {remedy}."
+                f"{self.link.name} allows only {lowest_deg:g} to {highest_deg:g} {unit}, but "
+                f"limits_{unit} is [{low_deg:g}, {high_deg:g}]. Narrow limits_{unit}, or {remedy}."
             )
 
     def require_speed(self, settings: AxisSettings, fastest_deg_s: float) -> None:
         """A controller that quietly turned more slowly would miss every deadline."""
+        unit = unit_of(settings)
         if settings.speed_deg_s > fastest_deg_s * (1 + 1e-9):
             raise InstrumentError(
-                f"{self.link.name} turns this axis at {fastest_deg_s:.4g} deg/s at most, but speed_deg_s is "
-                f"{settings.speed_deg_s:g}. Lower speed_deg_s."
+                f"{self.link.name} moves this axis at {fastest_deg_s:.4g} {unit}/s at most, but "
+                f"speed_{unit}_s is {settings.speed_deg_s:g}. Lower speed_{unit}_s."
+            )
+
+    def require_step(self, settings: AxisSettings, counts_per_deg: float) -> None:
+        """A move ends up to half a step from its target. That must not look like a stall."""
+        step_deg, unit = 1 / counts_per_deg, unit_of(settings)
+        if step_deg > 2 * settings.tolerance_deg * (1 + 1e-9):
+            raise InstrumentError(
+                f"{self.link.name} moves this axis in steps of {step_deg:.3g} {unit}, so it cannot always "
+                f"stop within tolerance_{unit} = {settings.tolerance_deg:g} of a target. Set "
+                f"tolerance_{unit} to {0.6 * step_deg:.2g}, or use finer steps."
             )
 
 
@@ -77,8 +86,9 @@ def target_counts(settings: AxisSettings, target_deg: float, counts_per_deg: flo
     low_deg, high_deg = settings.limits_deg
     lowest, highest = ceil(low_deg * counts_per_deg - 1e-6), floor(high_deg * counts_per_deg + 1e-6)
     if not low_deg - 1e-9 <= target_deg <= high_deg + 1e-9 or lowest > highest:
+        unit = unit_of(settings)
         raise InstrumentError(
-            f"A move to {target_deg:g} deg was refused: limits_deg is [{low_deg:g}, {high_deg:g}]."
+            f"A move to {target_deg:g} {unit} was refused: limits_{unit} is [{low_deg:g}, {high_deg:g}]."
         )
     return min(max(round(target_deg * counts_per_deg), lowest), highest)
 

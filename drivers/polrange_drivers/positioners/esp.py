@@ -1,16 +1,18 @@
 """Newport ESP300, ESP301 and ESP302."""
 
+import logging
 import re
 
 from pydantic import Field
 
-from polrange_drivers.link import LinkSettings, open_link
+from polrange_drivers.link import Link, LinkSettings, open_link
 from polrange_drivers.positioners.controller import Controller, target_counts
 from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
-from polrange_drivers.settings import AxisSettings, SlideSettings
+from polrange_drivers.settings import AxisSettings, SlideSettings, unit_of
 
 _IDENTITY = r"ESP ?30[012]"
-_DEGREES = 7
+_UNITS = {"deg": (7, "degrees"), "mm": (2, "millimetres")}
+_EMERGENCY_STOP = 4
 _ERROR_QUEUE = 10
 # An axis's error code is 100 times its number, plus one of these.
 _FAULTS = {
@@ -19,6 +21,21 @@ _FAULTS = {
     4: "its positive limit switch",
     5: "its negative limit switch",
 }
+
+
+class _EspController(Controller):
+    def __init__(self, link: Link, bench: Bench) -> None:
+        super().__init__(link, bench)
+        self.unclaimed: dict[int, str] = {}
+        """Faults of axes that are not open yet. All axes share one error queue, and reading empties it."""
+
+    def close(self) -> None:
+        for fault in self.unclaimed.values():
+            logging.getLogger(__name__).warning(
+                "Warning: %s %s. It will not report this again: inspect that stage before you move it.",
+                self.link.name,
+                fault,
+            )
 
 
 class Esp:
@@ -38,20 +55,30 @@ class Esp:
         self._settings = settings
         self._axis = axis = settings.channel
         self._link = link = open_link(settings, bench, "Newport ESP", write_end="\r", read_end="\n")
-        self._controller = controller = Controller.attach(link, bench, axis, settings)
+        self._controller = controller = _EspController.attach(link, bench, axis, settings)
         version = link.identify("VE?", _IDENTITY)
+        if fault := controller.unclaimed.pop(axis, ""):
+            controller.note_fault(fault)
         # Commands that an earlier program got wrong are no concern of ours; its faults are.
         self._errors()
         self.identity = f"{version}, axis {axis}: {self._query(f'{axis}ID?')}"
-        if (unit := self._number("SN?")) != _DEGREES:
+        code, name = _UNITS[unit_of(settings)]
+        if (unit := self._number("SN?")) != code:
             raise InstrumentError(
-                f"Axis {axis} of {link.name} does not count in degrees ({axis}SN? is {unit:g}, not 7). "
-                "Check `channel`, or set the stage up in degrees on the controller."
+                f"Axis {axis} of {link.name} does not count in {name} ({axis}SN? is {unit:g}, not {code}). "
+                f"Check `channel`, or set the stage up in {name} on the controller."
             )
-        self._counts_per_deg = 1 / max(self._number("SU?"), 1e-6)
-        controller.require_travel(
-            settings, self._number("SL?"), self._number("SR?"), "widen SL and SR on the controller"
-        )
+        # Bits 8 and 9 of ZB tell a stepper with no encoder, whose step is a full step over its microsteps.
+        if self._bits("ZB?") & 0x300 == 0x200:
+            step_deg = self._number("FR?") / max(self._number("QS?"), 1)
+        else:
+            step_deg = self._number("SU?")
+        self._counts_per_deg = 1 / max(step_deg, 1e-6)
+        controller.require_step(settings, self._counts_per_deg)
+        if self._bits("ZS?") & 1:
+            controller.require_travel(
+                settings, self._number("SL?"), self._number("SR?"), "widen SL and SR on the controller"
+            )
         controller.require_speed(settings, self._number("VU?"))
         self._powered = self._flag("MO?")
 
@@ -106,11 +133,17 @@ class Esp:
             if not (code := int(match[1])):
                 break
             axis, cause = divmod(code, 100)
-            # An unused socket has errors of its own.
+            fault = ""
+            if code == _EMERGENCY_STOP:
+                fault = f"was stopped by its emergency stop (error {code})"
+            elif axis and cause in _FAULTS:
+                fault = f"stopped axis {axis} on {_FAULTS[cause]} (error {code})"
             if axis and axis not in self._controller.axes:
+                # It may be opened next. Other errors come from a socket with no stage on it.
+                if fault:
+                    self._controller.unclaimed.setdefault(axis, fault)
                 continue
-            if axis and cause in _FAULTS:
-                self._controller.note_fault(f"stopped axis {axis} on {_FAULTS[cause]} (error {code})")
+            self._controller.note_fault(fault)
             errors.append(f"error {code}, {match[2].lower()}")
         self._controller.check()
         return errors
@@ -127,3 +160,9 @@ class Esp:
         if (reply := self._query(f"{self._axis}{query}")) not in ("0", "1"):
             raise self._link.garbled(reply, "0 or 1")
         return reply == "1"
+
+    def _bits(self, query: str) -> int:
+        reply = self._query(f"{self._axis}{query}")
+        if not (match := re.fullmatch(r"([0-9A-F]+)H?", reply, re.IGNORECASE | re.ASCII)):
+            raise self._link.garbled(reply, "a hexadecimal number")
+        return int(match[1], 16)

@@ -7,12 +7,10 @@ from pydantic import Field
 from polrange_drivers.link import LinkSettings, open_link
 from polrange_drivers.positioners.controller import Controller, target_counts
 from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
-from polrange_drivers.settings import AxisSettings
+from polrange_drivers.settings import AxisSettings, SlideSettings
 
 _REVISION = "\x12\x16"
 _STEPPER_TYPES = (2, 2.5)
-# A variable of ours on the controller, which a reset wipes.
-_MARK = "polrange"
 _STOP_CODES = {
     2: "its forward limit",
     3: "its reverse limit",
@@ -36,6 +34,9 @@ class Galil:
         counts_per_deg: float = Field(gt=0)
         baud_rate: int = Field(default=115200, gt=0)
 
+    class SettingsForSlide(SlideSettings, Settings):
+        pass
+
     can_scan = True
     can_set_speed = True
 
@@ -56,7 +57,14 @@ class Galil:
         link.read_until(b":")
         # Sets the high bit of whatever a stored program prints, so that it can be told from replies.
         self._ask("CW1")
-        self._ask(f"{_MARK}=1")
+        # A variable of ours on the controller, which a reset wipes. It is 1 once the zero is confirmed.
+        # Its name is short because a DMC-141x takes only 40 characters in a line.
+        self._mark = f"polr{axis}"
+        try:
+            self._zero_confirmed = self._values(self._mark) == [1]
+        except _Refusal:
+            self._ask(f"{self._mark}=0")
+            self._zero_confirmed = False
         self.identity = (
             f"Galil {model.replace(_REVISION, '').strip()}, serial {self._ask('MG _BN')}, axis {axis}"
         )
@@ -67,6 +75,16 @@ class Galil:
         )
         self._is_stepper = abs(motor_type) in _STEPPER_TYPES
         self._powered = not motor_off
+        self._controller.require_step(settings, settings.counts_per_deg)
+
+    @property
+    def zero_doubt(self) -> str:
+        return "" if self._zero_confirmed else f"{self._link.name} has restarted since it was last confirmed."
+
+    def accept_zero(self) -> None:
+        self.status()
+        self._ask(f"{self._mark}=1")
+        self._zero_confirmed = True
 
     def start_move(self, target_deg: float, speed_deg_s: float) -> None:
         axis, counts_per_deg = self._axis, self._settings.counts_per_deg
@@ -93,14 +111,14 @@ class Galil:
         ]
         try:
             busy, counts, stop_code, motor_off, forward_clear, reverse_clear, mark = self._values(
-                *operands, _MARK
+                *operands, self._mark
             )
         except _Refusal:
             # These operands were accepted before, all but our variable.
             self._controller.note_fault("was reset")
             self._controller.check()
             raise
-        if mark != 1:
+        if self._zero_confirmed and mark != 1:
             self._controller.note_fault("was reset")
         # A stop code lasts until the next move, so one from an earlier run counts only while its cause does.
         lasting = {2: not forward_clear, 3: not reverse_clear}.get(int(stop_code), motor_off)

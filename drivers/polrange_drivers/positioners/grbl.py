@@ -8,10 +8,12 @@ from pydantic import Field
 from polrange_drivers.link import LinkSettings, open_link
 from polrange_drivers.positioners.controller import STOPPING_S, target_counts
 from polrange_drivers.positioners.grbl_board import JOG_CANCEL, POLL_S, GrblBoard
-from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError, MotionFault
-from polrange_drivers.settings import AxisSettings
+from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
+from polrange_drivers.settings import AxisSettings, SlideSettings
 
-_STEPS_PER_MM, _FASTEST_MM_MIN = 100, 110
+_STEPS_PER_MM, _FASTEST_MM_MIN, _TRAVEL_MM = 100, 110, 130
+# A report that is this fine will do, however fine the steps are.
+_FINE_REPORT_DEG = 0.01
 
 
 class Grbl:
@@ -19,9 +21,10 @@ class Grbl:
         channel: Literal["X", "Y", "Z"] = "X"
         counts_per_deg: float = Field(gt=0)
         """Motor steps, microsteps included."""
-        trust_zero_after_restart: bool = False
-        """True if the stage always stands at reading 0 when polrange starts, so that nobody need be asked."""
         baud_rate: int = Field(default=115200, gt=0)
+
+    class SettingsForSlide(SlideSettings, Settings):
+        pass
 
     can_scan = True
     can_set_speed = True
@@ -29,7 +32,6 @@ class Grbl:
 
     def __init__(self, settings: Settings, bench: Bench) -> None:
         self._settings = settings
-        self._bench = bench
         self._index = "XYZ".index(settings.channel)
         link = open_link(settings, bench, "GRBL")
         self._board = board = GrblBoard.attach(link, bench, settings.channel, settings)
@@ -37,13 +39,32 @@ class Grbl:
         # GRBL's "mm" are whatever its steps-per-mm setting makes them.
         self._mm_per_deg = settings.counts_per_deg / board.setting(_STEPS_PER_MM + self._index)
         board.require_speed(settings, board.setting(_FASTEST_MM_MIN + self._index) / 60 / self._mm_per_deg)
-        self._zero_in_doubt = board.restarted and not settings.trust_zero_after_restart
+        board.require_step(settings, settings.counts_per_deg)
+        report_deg = board.report_mm / self._mm_per_deg
+        if report_deg > max(1 / settings.counts_per_deg, _FINE_REPORT_DEG) * (1 + 1e-9):
+            raise InstrumentError(
+                f"{link.name} reports axis {settings.channel} only to {report_deg:.2g}, which is more than a "
+                f"step. Set ${_STEPS_PER_MM + self._index}={settings.counts_per_deg:g} and $13=0 on "
+                "the board."
+            )
+        if board.has_soft_limits:
+            travel_deg = board.setting(_TRAVEL_MM + self._index) / self._mm_per_deg
+            highest_deg = travel_deg if board.homes_to_origin else 0
+            board.require_travel(settings, -travel_deg, highest_deg, "switch its soft limits off with $20=0")
+
+    @property
+    def zero_doubt(self) -> str:
+        if self._index in self._board.confirmed:
+            return ""
+        return f"{self._board.link.name} has restarted since it was last confirmed, and counts from there."
+
+    def accept_zero(self) -> None:
+        self._board.recover()
+        self._board.mark(self._board.confirmed | {self._index})
 
     def start_move(self, target_deg: float, speed_deg_s: float) -> None:
         board, settings = self._board, self._settings
         steps = target_counts(settings, target_deg, settings.counts_per_deg)
-        if self._zero_in_doubt:
-            self._confirm_zero()
         # A second jog would queue behind the first.
         if board.mover == settings.channel:
             board.halt()
@@ -60,7 +81,9 @@ class Grbl:
         board = self._board
         may_move = board.mover == self._settings.channel
         report = board.report() if may_move else board.recent_report()
-        return AxisStatus(report.position_mm[self._index] / self._mm_per_deg, report.moving and may_move)
+        counts_per_deg = self._settings.counts_per_deg
+        steps = round(report.position_mm[self._index] / self._mm_per_deg * counts_per_deg)
+        return AxisStatus(steps / counts_per_deg, report.moving and may_move)
 
     def stop(self) -> None:
         # Sent twice, which also catches a jog that had not yet begun. A reset would lose the position.
@@ -71,20 +94,3 @@ class Grbl:
 
     def close(self) -> None:
         """The bench closes the link."""
-
-    def _confirm_zero(self) -> None:
-        """Limits mean nothing if the count began wherever the stage happened to stand."""
-        what = (
-            f"{self._board.link.name} restarted when its port was opened, and now takes the place where "
-            f"axis {self._settings.channel} stands for reading 0."
-        )
-        try:
-            answer = self._bench.ask(f"{what} Is the stage really there? [y/N] ")
-        except InstrumentError:
-            answer = ""
-        if answer.strip().lower() not in ("y", "yes"):
-            raise MotionFault(
-                f"{what} Turn the stage there and confirm it in a terminal, or set "
-                "trust_zero_after_restart = true; better, disable the board's auto-reset."
-            )
-        self._zero_in_doubt = False

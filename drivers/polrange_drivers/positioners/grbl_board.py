@@ -20,7 +20,10 @@ _ALARMS = {"1": "a limit switch", "2": "a soft limit", "3": "a reset during a mo
 _REMEDIES = {
     "error:15": "GRBL's soft limits ($20) allow only -$130 to 0: keep limits_deg inside, or set $20=0."
 }
-_IDLE_DELAY, _REPORT_INCHES = 1, 13
+_IDLE_DELAY, _REPORT_INCHES, _SOFT_LIMITS, _HOMING = 1, 13, 20, 22
+# Jogs ignore the feed rate, and a restart sets it to 0. So we keep a mark in it: this many tens of inches
+# a minute, plus a bit for each axis whose zero is confirmed. It survives a report in inches.
+_MARK_TENS, _MM_IN_TEN_INCHES = 131, 254
 # The work offset is in one report of every 30 at least.
 _REPORTS_PER_OFFSET = 31
 _LONGEST_PREAMBLE = 4000
@@ -32,6 +35,10 @@ class Report:
     moving: bool
 
 
+def mark_feed(confirmed: set[int]) -> int:
+    return _MM_IN_TEN_INCHES * (_MARK_TENS + sum(1 << index for index in confirmed))
+
+
 class GrblBoard(Controller):
     def __init__(self, link: Link, bench: Bench) -> None:
         super().__init__(link, bench)
@@ -41,16 +48,14 @@ class GrblBoard(Controller):
         self._asked_s = -inf
         self._offset_mm: list[float] | None = None
         self._mm_per_unit = 1.0
-        saw_banner = self._greet()
+        self._greet()
         # An empty line ends a half-sent one, and clears grblHAL's repeating error.
         link.write("")
-        # A board on a network may greet every connection, without restarting.
-        self.restarted = self._feed_is_zero() and saw_banner
+        feed = self._feed()
         # Settings cannot be read while it finishes the jog of a run that was killed.
         self.halt()
-        self.version = "".join(line[5:-1] for line in self.command("$I") if line.startswith("[VER:")).strip(
-            ":"
-        )
+        about = "\n".join(self.command("$I"))
+        self.version = "".join(re.findall(r"\[VER:(.*)\]", about)).strip(":")
         matches = (re.fullmatch(r"\$(\d+)=(\d+\.?\d*)", line, re.ASCII) for line in self.command("$$"))
         self._settings = {int(match[1]): float(match[2]) for match in matches if match}
         self._mm_per_unit = 25.4 if self._settings.get(_REPORT_INCHES) else 1.0
@@ -60,10 +65,25 @@ class GrblBoard(Controller):
                 "Warning: %s lets go of its motors after each move, so an antenna may slip. Set $1=255.",
                 link.name,
             )
-        # Jogs ignore this feed rate. A restart zeroes it, which shows even if the banner is lost.
-        self.command("G94F100")
+        self.report_mm = 0.001 if self._mm_per_unit == 1 else 0.00254
+        """The last digit of a reported position."""
+        self.has_soft_limits = bool(self._settings.get(_SOFT_LIMITS))
+        self.homes_to_origin = bool(
+            re.search(r"\[OPT:\w*Z", about) or int(self._settings.get(_HOMING, 0)) & 8
+        )
+        """If so, its soft limits may allow positions above 0."""
+        marks = {
+            mark_feed(axes): axes
+            for axes in ({index for index in range(3) if bits >> index & 1} for bits in range(8))
+        }
+        self.mark(marks.get(round(feed * self._mm_per_unit), set()))
         if self._mm_per_unit != 1:
             self.report()
+
+    def mark(self, confirmed: set[int]) -> None:
+        """Keep on the board which axes have a confirmed zero: 0 is X."""
+        self.command(f"G21G94F{mark_feed(confirmed)}")
+        self.confirmed = confirmed
 
     def setting(self, number: int) -> float:
         if not self._settings.get(number):
@@ -123,7 +143,7 @@ class GrblBoard(Controller):
     def recover(self) -> None:
         self.overhear(self.link.recover())
         self.check()
-        if self._feed_is_zero():
+        if self._feed() == 0:
             self.note_fault("was reset, and has lost its zero")
         self.check()
 
@@ -134,14 +154,16 @@ class GrblBoard(Controller):
         if _BANNER.search(text):
             self.note_fault("was reset, and has lost its zero")
 
-    def _feed_is_zero(self) -> bool:
-        """Also brings replies into step."""
+    def _feed(self) -> float:
+        """In the unit of its reports. Also brings replies into step."""
         modes = self.link.synchronize("$G", r"^\[GC:|^ALARM|for help")
         self.overhear(modes.encode("latin-1"))
         self.check()
         if (line := self._line()) != "ok":
             raise self.link.garbled(line, "ok")
-        return re.search(r" F0(\.0*)?[ \]]", modes) is not None
+        if not (feed := re.search(r" F(\d+\.?\d*)[ \]]", modes, re.ASCII)):
+            raise self.link.garbled(modes, "its modes, with a feed rate")
+        return float(feed[1])
 
     def _line(self) -> str:
         """The next line that is neither empty nor a message."""
@@ -157,14 +179,17 @@ class GrblBoard(Controller):
         if not (match := re.fullmatch(r"<([A-Za-z]+)(:\d)?\|[ -~]*>", line)):
             raise self.link.garbled(line, "a GRBL 1.1 status report")
         if (state := match[1]) == "Alarm":
-            self.note_fault("is locked in its alarm state, which only you should end, with $H or $X")
+            self.note_fault(
+                "is locked in its alarm state, which only you should end, with $H or $X. If it is locked "
+                "again each time its port is opened, disable its auto-reset, or switch homing off with $22=0"
+            )
         elif state not in ("Idle", "Jog"):
             self.note_fault(f"is in the state {state}, which polrange did not ask for")
         self.check()
         return state == "Jog"
 
-    def _greet(self) -> bool:
-        """Wait for a first sign of life, and say whether it was the start-up banner."""
+    def _greet(self) -> None:
+        """Wait for a first sign of life."""
         link, heard = self.link, b""
         deadline_s = time.monotonic() + link.settings.timeout_s
         # An Arduino is deaf for two seconds after its port is opened.
@@ -186,4 +211,3 @@ class GrblBoard(Controller):
                 f"{link.name} did not answer '?' within {link.settings.timeout_s:g} s. Check its cable, "
                 "`resource` and `baud_rate`; after a limit alarm it is silent until you reset it."
             )
-        return saw_banner

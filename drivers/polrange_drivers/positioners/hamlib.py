@@ -3,8 +3,11 @@
 import re
 from typing import Literal
 
+from pydantic import Field
+
 from polrange_drivers.link import Link, LinkSettings, open_link
 from polrange_drivers.positioners.controller import Controller, target_counts, unwrapped
+from polrange_drivers.positioners.hamlib_models import require_faithful
 from polrange_drivers.positioners.steadiness import Steadiness
 from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError, LinkError
 from polrange_drivers.settings import AxisSettings
@@ -34,6 +37,10 @@ class _Rotator(Controller):
         self.identity = f"Hamlib {' '.join(names) or 'rotator'}"
         link.write("+\\dump_state")
         state = "\n".join(self._reply(link.read_line())[0])
+        # Old versions give the protocol's version and the model as two bare numbers.
+        model = re.search(r"Model: *(\d+)|^\d+\n(\d+)$", state, re.MULTILINE | re.ASCII)
+        self.model = int(model[1] or model[2]) if model else None
+        self.south_zero = re.search(r"south[ _]zero[:=] *1", state, re.IGNORECASE) is not None
         self.travel_deg = {
             channel: (_limit(state, "min", channel, -1e9), _limit(state, "max", channel, 1e9))
             for channel in _CHANNELS
@@ -87,6 +94,10 @@ class _Rotator(Controller):
                 f"{self.link.name} sets both axes at once, and cannot be told to hold its {channel}, which "
                 f"reads outside {lowest_deg:g} to {highest_deg:g}. Move that axis first."
             )
+        if channel == "azimuth" and channel not in self.axes:
+            lowest_deg = max(lowest_deg, 0) if position_deg > -2 else lowest_deg
+            held_deg = max(position_deg, lowest_deg)
+            require_faithful(self.link.name, self.model, self.south_zero, (held_deg, held_deg))
         if axis := self.axes.get(channel):
             lowest_deg, highest_deg = axis.limits_deg
         inside_deg = min(max(position_deg, lowest_deg), highest_deg)
@@ -107,6 +118,8 @@ class _Rotator(Controller):
 class Hamlib:
     class Settings(AxisSettings, LinkSettings):
         channel: Literal["azimuth", "elevation"] = "azimuth"
+        tolerance_deg: float = Field(default=1, gt=0, le=5)
+        """Many rotators count in whole degrees."""
 
     can_scan = True
     can_set_speed = False
@@ -116,7 +129,11 @@ class Hamlib:
         self._channel = channel = settings.channel
         link = open_link(settings, bench, "Hamlib rotctld")
         self._rotator = rotator = _Rotator.attach(link, bench, channel, settings)
-        self.identity = f"{rotator.identity}, {channel}"
+        self.identity = f"{rotator.identity}, {channel}" + (
+            f", model {rotator.model}" if rotator.model else ""
+        )
+        if channel == "azimuth":
+            require_faithful(link.name, rotator.model, rotator.south_zero, settings.limits_deg)
         (low_deg, high_deg), short = settings.limits_deg, channel[:2]
         remedy = f"start rotctld with -C min_{short}={low_deg:g},max_{short}={high_deg:g}"
         rotator.require_travel(settings, *rotator.travel_deg[channel], remedy)

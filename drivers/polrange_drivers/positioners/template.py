@@ -1,13 +1,14 @@
 """A positioner whose commands are given in the configuration, for equipment with no public manual."""
 
 from math import copysign
+from typing import Literal
 
 from polrange_drivers.link import open_link, shown
 from polrange_drivers.positioners.controller import Controller, target_counts, unwrapped
 from polrange_drivers.positioners.steadiness import Steadiness
 from polrange_drivers.positioners.template_settings import TemplateSettings, fields, filled, matched
 from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
-from polrange_drivers.settings import AxisSettings
+from polrange_drivers.settings import AxisSettings, SlideSettings
 
 # Under half a turn, so that the short way round is the right one.
 _LONGEST_LEG_DEG = 170
@@ -15,6 +16,9 @@ _LONGEST_LEG_DEG = 170
 
 class TemplatePositioner:
     Settings = TemplateSettings
+
+    class SettingsForSlide(SlideSettings, TemplateSettings):
+        wraps: Literal[False] = False
 
     def __init__(self, settings: TemplateSettings, bench: Bench) -> None:
         self._settings = settings
@@ -29,6 +33,7 @@ class TemplatePositioner:
             raise InstrumentError(
                 f"{link.name} is given two values of write_end or read_end. Make them the same."
             )
+        self._controller.require_step(settings, settings.counts_per_deg * settings.steps_per_count)
         self.can_scan = settings.reports_while_moving and not settings.wraps
         self.can_set_speed = "speed" in fields(settings.move)
         self._watch = Steadiness(settings, bench.clock)

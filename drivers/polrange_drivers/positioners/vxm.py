@@ -8,7 +8,7 @@ from pydantic import Field
 from polrange_drivers.link import Link, LinkSettings, open_link
 from polrange_drivers.positioners.controller import STOPPING_S, Controller, target_counts
 from polrange_drivers.protocols import AxisStatus, Bench, InstrumentError
-from polrange_drivers.settings import AxisSettings
+from polrange_drivers.settings import AxisSettings, SlideSettings
 
 _FASTEST_STEPS_S = 6000
 _LONGEST_COUNT = 8_388_607
@@ -70,15 +70,21 @@ class _Vxm(Controller):
             self.link.write_bytes(b"Q")
 
     def _read(self, name: str) -> str:
-        # The manual gives these replies no terminator, so the answer to V serves as one.
-        self.link.write_bytes(f"{name}\rV".encode())
-        return self.link.read_until(b"R")[:-1].decode("latin-1").strip("^\r\n ")
+        # These replies have no sure terminator. A command that is sent during one may lock the controller.
+        self.link.write_bytes(f"{name}\r".encode())
+        reply = self.link.read_exactly(1)
+        while len(reply) < 100 and (more := self.link.read_waiting()):
+            reply += more
+        return reply.decode("latin-1").strip("^\r\n ")
 
 
 class Vxm:
     class Settings(AxisSettings, LinkSettings):
         channel: int = Field(default=1, ge=1, le=4)
         counts_per_deg: float = Field(gt=0)
+
+    class SettingsForSlide(SlideSettings, Settings):
+        pass
 
     can_set_speed = True
 
@@ -92,6 +98,7 @@ class Vxm:
         longest_deg = _LONGEST_COUNT / settings.counts_per_deg
         vxm.require_travel(settings, -longest_deg, longest_deg, "check counts_per_deg")
         vxm.require_speed(settings, _FASTEST_STEPS_S / settings.counts_per_deg)
+        vxm.require_step(settings, settings.counts_per_deg)
         self.identity = f"{vxm.identity}, motor {motor}"
         # The motors of a second VXM can be read only at rest.
         self.can_scan = motor <= 2

@@ -2,14 +2,16 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polrange_drivers.link import Link
-from polrange_drivers.protocols import Bench, InstrumentError, LinkError, Reading, Sweep
+from polrange_drivers.protocols import Bench, InstrumentError, LinkError, ProtectiveTrip, Reading, Sweep
+from polrange_drivers.receivers.commands import trip
 
 Frequencies = NDArray[np.float64]
 
@@ -42,6 +44,7 @@ class Analyzer(ABC):
         self._rf_on: bool | None = None
         self._in_step = True
         self._still_set_up = False
+        self._trip: ProtectiveTrip | None = None
 
     @abstractmethod
     def set_up(self, frequencies_hz: Frequencies) -> SetUp:
@@ -56,27 +59,35 @@ class Analyzer(ABC):
         """Ask something whose reply is like no other, and drop all that comes before it."""
 
     @abstractmethod
-    def state(self) -> str:
-        """A reply that a preset changes. Raises LinkError if the instrument reports trouble."""
+    def state(self) -> object:
+        """All that a reading depends on and a user can change. Raises if the instrument reports trouble."""
 
     def switch_rf(self, on: bool) -> bool:
         return False
 
+    def rf_is_on(self) -> bool | None:
+        """None where it cannot be asked."""
+        return None
+
     def configure(self, frequencies_hz: Frequencies) -> Sweep:
-        self._begin_exchange()
+        with self.exchange():
+            return self._configure(frequencies_hz)
+
+    def _configure(self, frequencies_hz: Frequencies) -> Sweep:
         self._wanted_hz = frequencies_hz
         self._set_up = set_up = self._set_up_again()
         self._point, self._frequency = self._match(frequencies_hz, set_up.axis_hz)
         self._timeout_s = self.link.settings.timeout_s + 3 * set_up.sweep_s * set_up.sweeps
         duration_s, trigger_s = self._time_a_reading()
         if duration_s < 0.5:
-            # The first sweep after a change is often slow.
-            duration_s, trigger_s = min((duration_s, trigger_s), self._time_a_reading())
+            # The first sweep after a change is often slow, and an ignored trigger takes no time at all.
+            trials = [(duration_s, trigger_s), self._time_a_reading(), self._time_a_reading()]
+            duration_s, trigger_s = sorted(trials)[1]
         self._timeout_s = self.link.settings.timeout_s + 3 * trigger_s
         # Averaged sweeps draw every point's mean time toward the middle of the reading.
         in_sweep = self._per_frequency((np.arange(set_up.axis_hz.size) + 0.5) / set_up.axis_hz.size)
         sweep_share = trigger_s / set_up.sweeps / duration_s if duration_s else 0
-        self._in_step = self._still_set_up = True
+        self._still_set_up = True
         return Sweep(
             frequencies_hz=self._per_frequency(set_up.axis_hz),
             duration_s=duration_s,
@@ -85,28 +96,58 @@ class Analyzer(ABC):
         )
 
     def read(self) -> Reading:
-        self._begin_exchange()
-        if not self._still_set_up:
-            self._restore()
-        traces = [self._trace() for _ in range(self._set_up.repeats)]
-        if self.state() != self._state:
-            raise LinkError(f"{self.link.name} was preset or changed during a sweep. Leave its panel alone.")
-        for trace in traces:
-            if not np.all(abs(trace.voltage) < self.largest_voltage):
+        with self.exchange():
+            if not self._still_set_up:
+                self._restore()
+            traces = [self._trace() for _ in range(self._set_up.repeats)]
+            if self._whole_state() != self._state:
+                raise LinkError(
+                    f"{self.link.name} was preset or changed during a sweep. Leave its panel alone."
+                )
+            if not all(np.all(abs(trace.voltage) < self.largest_voltage) for trace in traces):
                 raise LinkError(
                     f"{self.link.name} sent an impossible value. Check its reference signal and the cable."
                 )
-        self._in_step = True
         mean = np.mean([trace.voltage for trace in traces], axis=0)
         voltage = self._per_frequency(mean.real) + 1j * self._per_frequency(mean.imag)
         return Reading(np.asarray(voltage, dtype=np.complex128), traces[0].started_s, traces[-1].finished_s)
 
     def set_rf(self, on: bool) -> bool:
-        self._rf_on = on
+        if on:
+            with self.exchange():
+                self._check_rf()
+                switched = self.switch_rf(True)
+                self._rf_on = switched or None
+                return switched
+        self._rf_on = False
         self._begin_exchange()
-        switched = self.switch_rf(on)
-        self._in_step = True
+        try:
+            switched = self.switch_rf(False)
+        except ProtectiveTrip as error:
+            # Nothing may keep RF from going off. The trip is raised by whatever comes next.
+            self._trip = error
+            switched = self.switch_rf(False)
+        self._rf_on, self._in_step = (False if switched else None), True
         return switched
+
+    @contextmanager
+    def exchange(self) -> Iterator[None]:
+        """Around all talk with the instrument. A trip is kept for the rest of the run, so no retry undoes
+        it.
+        """
+        if self._trip:
+            raise self._trip
+        self._begin_exchange()
+        try:
+            yield
+        except ProtectiveTrip as error:
+            self._trip = error
+            raise
+        self._in_step = True
+
+    def note_state(self) -> None:
+        """Call after a change that we made ourselves."""
+        self._state = self._whole_state()
 
     def recover(self) -> None:
         # It may have been off meanwhile. Setting it up waits for the next reading, so that RF can go off now.
@@ -123,12 +164,29 @@ class Analyzer(ABC):
             self.recover()
         self._in_step = False
 
+    def _check_rf(self) -> None:
+        # An analyzer's messages can be switched off, so this may be the only sign of a trip.
+        if self._rf_on is None or (is_on := self.rf_is_on()) in (None, self._rf_on):
+            return
+        if not is_on:
+            raise trip(self.link, "had its RF switched off, by an overload, a restart or a person")
+        self.switch_rf(False)
+        raise LinkError(f"{self.link.name} had its RF switched on. Leave its panel alone.")
+
+    def _whole_state(self) -> object:
+        state = self.state()
+        self._check_rf()
+        return state
+
     def _set_up_again(self) -> SetUp:
         self._still_set_up = False
+        if self._rf_on is False:
+            self.switch_rf(False)
+        self._check_rf()
         set_up = self.set_up(self._wanted_hz)
-        if self._rf_on is not None:
-            self.switch_rf(self._rf_on)
-        self._state = self.state()
+        if self._rf_on:
+            self.switch_rf(True)
+        self.note_state()
         return set_up
 
     def _restore(self) -> None:
@@ -189,6 +247,6 @@ def transmission(parameter: str) -> str:
     if match := re.fullmatch(r"[Ss]([1-9])([1-9])", parameter):
         if match[1] != match[2]:
             return parameter.upper()
-    elif re.fullmatch(r"[A-Za-z0-9]+/[A-Za-z0-9]+(,[1-9])?", parameter):
+    elif re.fullmatch(r"[A-Za-z0-9]+/[A-Za-z0-9]+(,[0-9])?", parameter):
         return parameter
     raise ValueError("write a transmission parameter such as S21, or a ratio such as B/R1,1 or B2/A1")

@@ -1,20 +1,31 @@
 """Commands checked against an instrument's error queue, and arrays of numbers."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polrange_drivers.link import Link, shown
-from polrange_drivers.protocols import InstrumentError, LinkError
+from polrange_drivers.protocols import InstrumentError, LinkError, ProtectiveTrip
 
 _DEEPEST_QUEUE = 128
 # SCPI sends -113,"Undefined header"; an HP may send its code alone, and with an exponent.
 _ERROR = re.compile(r"([-+]? *\d+(?:\.\d*)?(?:E[-+]?\d+)?)(?:[ ,].*)?", re.DOTALL | re.IGNORECASE)
+# The codes differ between makers and models, but the words do not.
+_TRIP = re.compile(r"overload|power (is |was )?(reduced|trip)|turning off (the )?RF", re.IGNORECASE)
+
+
+def trip(link: Link, what: str) -> ProtectiveTrip:
+    return ProtectiveTrip(
+        f"{link.name} {what}. RF is left off. Find the cause, such as too much power or an amplifier, and "
+        "remove it. Then run the command again."
+    )
 
 
 class Commands:
-    def __init__(self, link: Link, error_query: str) -> None:
+    def __init__(self, link: Link, error_query: str, errors_have_codes: bool = True) -> None:
+        self._errors_have_codes = errors_have_codes
         self._link = link
         self._error_query = error_query
 
@@ -31,23 +42,39 @@ class Commands:
         self._link.write(command)
         return not self.errors()
 
-    def errors(self) -> list[str]:
-        """Empties the queue."""
-        errors: list[str] = []
-        while len(errors) < _DEEPEST_QUEUE:
-            reply = self._link.query(self._error_query)
-            if not (match := _ERROR.fullmatch(reply)):
-                raise self._link.garbled(reply, "an error code")
-            if self._link.number(match[1]) == 0:
-                return errors
-            errors.append(reply)
-        raise InstrumentError(f"{self._link.name} keeps reporting {shown(errors[-1])}. See its screen.")
+    def answers(self, ask: Callable[[], object]) -> bool:
+        """Try a query that some models lack. Those send no reply, and queue an error."""
+        try:
+            ask()
+        except LinkError:
+            self._link.recover()
+            if not self.errors():
+                raise
+            return False
+        return True
 
-    def state(self, query: str) -> str:
-        """The reply to `query`, unless an error such as a lost lock has put the last sweep in doubt."""
+    def errors(self) -> list[str]:
+        """Empties the queue. Raises ProtectiveTrip if it tells of an overload, however old."""
+        errors: list[str] = []
+        while self._is_error(reply := self._link.query(self._error_query)):
+            errors.append(reply)
+            if len(errors) == _DEEPEST_QUEUE:
+                raise InstrumentError(f"{self._link.name} keeps reporting {shown(reply)}. See its screen.")
+        if overload := next(filter(_TRIP.search, errors), None):
+            raise trip(self._link, f"reported {shown(overload)}")
+        return errors
+
+    def require_no_errors(self) -> None:
+        """An error such as a lost lock puts the last sweep in doubt."""
         if errors := self.errors():
             raise LinkError(f"{self._link.name} reported {shown(errors[0])} during a sweep. See its screen.")
-        return self._link.query(query)
+
+    def _is_error(self, reply: str) -> bool:
+        if match := _ERROR.fullmatch(reply):
+            return self._link.number(match[1]) != 0
+        if self._errors_have_codes or not reply.isascii():
+            raise self._link.garbled(reply, "an error code")
+        return "no error" not in reply.lower()
 
     def wait(self, command: str, timeout_s: float) -> None:
         """Send a command that is answered with 1 when it has finished."""

@@ -36,7 +36,7 @@ class NanoVna(Analyzer):
         self.link.recover()
         self.link.write("")
         if (first := self.link.read_exactly(1)) == b"2":
-            raise self.link.wrong_instrument(first + b" (as a NanoVNA V2 or LiteVNA does)")
+            raise self.link.wrong_instrument(first + b" (a NanoVNA V2 or LiteVNA: use driver nanovna2)")
         self.link.read_until(_PROMPT)
         about = self._run("info")
         if not (board := re.search(r"Board: *(NanoVNA[^\r\n]*)", about)):
@@ -44,6 +44,10 @@ class NanoVna(Analyzer):
         self.identity = f"{board[1].strip()}, {self._run('version')}"
         stated = re.search(r"\[p:(\d+)", about)
         self._most_points = max(int(stated[1]), 101) if stated else 101
+        # It keeps these even over a power cycle, so they are put back at the end.
+        own = {"bandwidth": r"bandwidth (\d+)", "power": r"power: *(\d+)", "sweep": r"^(\d+ \d+ \d+)$"}
+        found = {name: re.search(pattern, self._run(name)) for name, pattern in own.items()}
+        self._put_back = [f"{name} {match[1]}" for name, match in found.items() if match]
 
     def set_up(self, frequencies_hz: Frequencies) -> SetUp:
         if frequencies_hz[0] < _LOWEST_HZ or frequencies_hz[-1] > _HIGHEST_HZ:
@@ -78,7 +82,7 @@ class NanoVna(Analyzer):
         return reading
 
     def state(self) -> str:
-        return self._run("bandwidth")
+        return self._run("bandwidth") + self._run("power")
 
     def synchronize(self) -> None:
         # A late scan has the same echo as the next one, so another command must come between.
@@ -88,7 +92,9 @@ class NanoVna(Analyzer):
     def close(self) -> None:
         # A scan leaves its screen frozen.
         with suppress(InstrumentError):
-            self.link.write("resume")
+            self._begin_exchange()
+            for command in (*self._put_back, "resume"):
+                self._run(command)
 
     def _send(self, command: str) -> None:
         self.link.write(command)

@@ -123,7 +123,9 @@ class _Residuals:
             rest_chance = special.chdtrc(self.dof - 1, rest[worst] * (self.dof - 1) / self._scale[worst])
             if self.dof == 1 or rest_chance > 0.001 or outlier[worst]:
                 is_clear = not self._unstated[worst] or outlier_chance[worst] < _SET_ASIDE_BELOW
-                return self._blaming(self._blame[:, worst[1]] / rest[:, worst[1], np.newaxis], worst[0], worst[1], is_clear)
+                return self._blaming(
+                    self._blame[:, worst[1]] / rest[:, worst[1], np.newaxis], worst[0], worst[1], is_clear
+                )
             at = np.s_[:, worst[1]]
             size = np.sqrt(self._squares[at] / (self.fit.weight * self._free)[at].sum(axis=-1))
             significant = failed.any(axis=1) | (self._chance[at] < _WIDEN_BELOW)
@@ -149,7 +151,9 @@ class _Residuals:
         rest = np.maximum((squares - worst) / dof, least)
         return rest, np.where(self.dof > 1, special.fdtrc(1, dof, worst / rest) * blame.shape[-1], 1.0)
 
-    def _blaming(self, blame: Floats, part: np.intp, frequency: np.intp, is_clear: bool) -> tuple[Indices, Misfit]:
+    def _blaming(
+        self, blame: Floats, part: np.intp, frequency: np.intp, is_clear: bool
+    ) -> tuple[Indices, Misfit]:
         """`blame` has shape (parts, rows), in units of the other rows' mean square."""
         suspects = np.flatnonzero(blame[part] > max(blame[part].max() - _SAME_BLAME, 0))
         at = np.s_[:, frequency, blame[part].argmax()]

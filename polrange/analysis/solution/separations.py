@@ -106,7 +106,9 @@ def extrapolate(
     if rivals:
         # The choice itself is in doubt. The next best one shows by how much.
         rival = _Fit(values, noise, distance_m, first.frequency_hz, *rivals[0])
-        noise_apart = ((rival.estimator[:, 0] - weights) ** 2 * (noise + fit.excess[..., np.newaxis])).sum(axis=-1)
+        noise_apart = ((rival.estimator[:, 0] - weights) ** 2 * (noise + fit.excess[..., np.newaxis])).sum(
+            axis=-1
+        )
         apart = (rival.coefficients[..., 0] - fit.coefficients[..., 0]) ** 2
         errors.append(Error("extrapolation", np.sqrt(np.maximum(apart - noise_apart, 0)) / 2, allowance=True))
     record = Extrapolation(
@@ -173,8 +175,12 @@ class _Fit:
         return np.asarray(abs(absorbed[:, 0]) * np.sqrt(seen**2 + expected * trust * variance.mean(axis=-1)))
 
 
-def _costs(values: Floats, noise: Floats, distance_m: Floats, frequency_hz: Floats) -> dict[tuple[int, int], float]:
-    """For each number of A and B terms. One choice serves the whole sweep, so that the result has no steps."""
+def _costs(
+    values: Floats, noise: Floats, distance_m: Floats, frequency_hz: Floats
+) -> dict[tuple[int, int], float]:
+    """For each number of A and B terms. One choice serves the whole sweep, so that the result has no
+    steps.
+    """
     some = np.unique(np.linspace(0, frequency_hz.size - 1, _SAMPLED_FREQUENCIES).round().astype(int))
     costs = {}
     for powers, echoes in product((2, 3, 4), (0, 1, 2)):

@@ -31,7 +31,13 @@ def test_gain_is_free_of_the_joints_wow(polrange, scan):
     antennas = {"2": antenna(60, 30, 8), "5": antenna(150, 0, 12)}
     configure(
         range=AT_3_M,
-        simulator={"distance_m": 3, "cable_loss_db": 2, "bounce_db": -np.inf, "noise_db": -90, "antennas": antennas},
+        simulator={
+            "distance_m": 3,
+            "cable_loss_db": 2,
+            "bounce_db": -np.inf,
+            "noise_db": -90,
+            "antennas": antennas,
+        },
     )
     polrange(*THROUGH, "--set", "1,2,5", *scan)
     assert gains(polrange.json("solve")) == pytest.approx([15, 8, 12], abs=0.01)

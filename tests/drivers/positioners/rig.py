@@ -38,11 +38,12 @@ def template_keys(channel):
 # The keys of phi and of chi. They share a controller wherever the family allows.
 FAMILIES = {
     "ets2090": ({}, {}),
+    "emcenter": ({"channel": "A"}, {"channel": "B"}),
     "esp": ({"channel": 1}, {"channel": 2}),
     "galil": ({"channel": "A", "counts_per_deg": 1000}, {"channel": "B", "counts_per_deg": 333.3}),
     "vxm": ({"channel": 1, "counts_per_deg": 80}, {"channel": 2, "counts_per_deg": 40}),
     "grbl": ({"channel": "X", "counts_per_deg": 88.889}, {"channel": "Y", "counts_per_deg": 40}),
-    "hamlib": ({"channel": "azimuth"}, {"channel": "elevation"}),
+    "hamlib": ({"channel": "azimuth", "tolerance_deg": 0.1}, {"channel": "elevation", "tolerance_deg": 0.1}),
     "template": (template_keys(1), template_keys(2)),
 }
 COMMON = {"direction": "cw", "limits_deg": (-30, 390), "speed_deg_s": 10}

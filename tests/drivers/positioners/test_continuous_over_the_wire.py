@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 from polrange.session import connection, emulation
 from polrange_drivers.bench import VirtualClock
@@ -31,7 +32,7 @@ def test_a_continuous_scan_gives_the_true_ratio(polrange, monkeypatch, family):
         "receiver": {"driver": "pna", "resource": "GPIB0::16::INSTR"},
         "simulator": {"noise_db": -80},
     }
-    Path("polrange.toml").write_text("".join(emulation._toml(tables)), encoding="utf-8")
+    Path("polrange.toml").write_text(tomli_w.dumps(tables), encoding="utf-8")
     with Server() as server:
         served = emulation.Rehearsal(Path("polrange.toml"), server)
         analyzer = served.served["receiver"].emulator

@@ -6,6 +6,7 @@ from polrange_drivers.protocols import AxisStatus, InstrumentError, LinkError, M
 
 ETS = {
     b"*IDN?\n": "EMCO,2090-TT,0,REV 3.12\n",
+    b"TYP?\n": "TT NRM NONCONT\n",
     b"*ESR?\n": "0\n",
     b"ERR?\n": "0\n",
     b"*OPC?\n": "0\n",
@@ -17,6 +18,8 @@ ESP = {
     b"1ID?\r": "TS50DC.5, SN1263\r\n",
     b"1SN?\r": "7\r\n",
     b"1SU?\r": "0.00009765625\r\n",
+    b"1ZB?\r": "123H\r\n",
+    b"1ZS?\r": "07H\r\n",
     b"1SL?\r": "-1000\r\n",
     b"1SR?\r": "1000\r\n",
     b"1VU?\r": "20\r\n",
@@ -28,10 +31,10 @@ GALIL = {
     b"\x12\x16\r": "DMC4040 Rev 1.2b\r\n:",
     b"EO0\r": ":",
     b"CW1\r": ":",
-    b"=1\r": ":",
+    b"MG polrA\r": " 1.0000\r\n:",
     b"_BN\r": " 4521.0000\r\n:",
     b"_MOA\r": " 1.0000 -2147483648.0000 2147483647.0000 0.0000\r\n:",
-    b",polrange\r": " 1.0000-1500.0000 0.0000 0.0000 1.0000 1.0000 1.0000\r\n:",
+    b",polrA\r": " 1.0000-1500.0000 0.0000 0.0000 1.0000 1.0000 1.0000\r\n:",
 }
 VXM = {
     b"V": "R",
@@ -46,7 +49,7 @@ GRBL = {
     b"$I\n": "[VER:1.1h.20190830:]\r\n[OPT:V,15,128]\r\nok\r\n",
     b"$$\n": "$1=255\r\n$13=0\r\n$100=250.000\r\n$110=5000.000\r\nok\r\n",
     b"$G\n": "[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\nok\r\n",
-    b"F100\n": "ok\r\n",
+    b"F33274\n": "ok\r\n",
 }
 HAMLIB = {
     b"+_\n": "get_info:\nInfo: Dummy rotator\nRPRT 0\n",
@@ -152,7 +155,7 @@ def test_grbl_may_speak_of_a_fault_at_any_time(parroted, line, message):
 
 def test_hamlib(parroted):
     rotator, _ = parroted("hamlib", replies := dict(HAMLIB))
-    assert rotator.identity == "Hamlib Dummy rotator, azimuth"
+    assert rotator.identity == "Hamlib Dummy rotator, azimuth, model 1"
     assert rotator.status() == AxisStatus(1.45, moving=False)
     replies[b"+P 12.00 0.00\n"] = "set_pos: 12.00 0.00\nRPRT -1\n"
     with pytest.raises(InstrumentError, match="RPRT -1, invalid argument"):

@@ -19,6 +19,8 @@ STALL, LIMIT, RESET = ("obstruct", "phi", "stall"), ("obstruct", "phi", "limit")
         ("ets2090", STALL, "does not move"),
         ("ets2090", LIMIT, "limit switch"),
         ("ets2090", RESET, "was reset"),
+        ("emcenter", STALL, "does not move"),
+        ("emcenter", LIMIT, "limit switch"),
         ("esp", STALL, "following error"),
         ("esp", LIMIT, "positive limit switch"),
         ("esp", RESET, "motor 1 off"),
@@ -58,7 +60,7 @@ def test_a_reset_while_the_link_was_down_is_found(make_rig, family):
         phi.recover()
 
 
-@pytest.mark.parametrize("family", ["ets2090", "esp", "galil"])
+@pytest.mark.parametrize("family", ["ets2090", "emcenter", "esp", "galil"])
 def test_a_fault_that_came_after_the_host_was_killed_stops_the_next_run(make_rig, family):
     rig = make_rig(family)
     rig.set_off(rig.open())
@@ -68,7 +70,7 @@ def test_a_fault_that_came_after_the_host_was_killed_stops_the_next_run(make_rig
         rig.open().status()
 
 
-@pytest.mark.parametrize("family", ["ets2090", "template"])
+@pytest.mark.parametrize("family", ["ets2090", "emcenter", "template"])
 def test_a_continuous_table_is_never_taken_the_short_way(make_rig, family):
     rig = make_rig(family, wraps=True, limits_deg=(-5, 350))
     phi = rig.open()
@@ -135,22 +137,6 @@ def test_grbl_set_up_is_checked(make_rig, caplog):
     with pytest.raises(InstrumentError, match=r"4\.687 deg/s at most"):
         rig.open()
     assert "Set $1=255" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("ask", "trust", "moves"),
-    [(None, False, False), (lambda _: "", False, False), (lambda _: "Y", False, True), (None, True, True)],
-)
-def test_grbl_that_restarts_when_opened_moves_only_on_the_operators_word(make_rig, ask, trust, moves):
-    rig = make_rig("grbl", ask=ask, trust_zero_after_restart=trust)
-    rig.emulator.boot_s = 0.05
-    phi = rig.open()
-    if moves:
-        rig.move(phi, 20)
-    else:
-        with pytest.raises(MotionFault, match="restarted when its port was opened"):
-            phi.start_move(20, 10)
-    assert (b"$J" in rig.port.received) == moves
 
 
 def test_hamlib_follows_a_reading_that_wraps_and_holds_that_axis_unwrapped(make_rig):

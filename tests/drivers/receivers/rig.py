@@ -40,6 +40,8 @@ USUAL_WIRE = {
     "hp8510": "prologix",
     "hp8753": "prologix",
     "nanovna": "serial",
+    "nanovna2": "serial",
+    "anritsu": "socket",
     "template": "serial",
 }
 SINGLE_HZ = np.array([1.3e9])

@@ -19,6 +19,8 @@ DATA_QUERY = {
     "hp8510": b"OUTPDATA",
     "hp8753": b"OUTPDATA",
     "nanovna": b"scan",
+    "nanovna2": b"\x18\x30",
+    "anritsu": b"DATA:SDAT?",
     "template": b"DATA?",
 }
 
@@ -73,7 +75,7 @@ def test_other_transports_carry_blocks_and_recover(make_rig, driver, wire, capsy
 def test_rf_is_switched_where_it_can_be_and_configuring_leaves_it(make_rig, driver):
     rig = make_rig(driver)
     receiver = rig.open()
-    can_switch = driver not in ("hp8510", "nanovna")
+    can_switch = driver not in ("hp8510", "nanovna", "nanovna2", "anritsu")
     assert receiver.set_rf(False) == can_switch
     receiver.configure(SINGLE_HZ)
     assert rig.range.rf_on != can_switch
@@ -104,7 +106,8 @@ def test_time_stamps_place_each_frequency_on_a_turning_axis(make_rig, driver):
         sampled_s.clear()
         reading = receiver.read()
         span_s = reading.finished_s - reading.started_s
-        true_s = np.reshape(sampled_s, (-1, 3)).mean(axis=0)
+        # A NanoVNA V2 takes one more point first, which is thrown away.
+        true_s = np.reshape(sampled_s, (2, -1))[:, -3:].mean(axis=0)
         late = (reading.started_s + sweep.sample_fraction * span_s - true_s) / span_s
         errors.append(max(abs(late).max(), abs(sweep.duration_s / span_s - 1) / 3))
     assert min(errors) <= 0.06
@@ -147,7 +150,8 @@ def test_a_power_cycle_is_recovered_from(make_rig, driver):
     assert rig.emulator.power_dbm == -10
 
 
-@every_driver
+# A NanoVNA V2 is set up anew for each sweep.
+@pytest.mark.parametrize("driver", [name for name in USUAL_WIRE if name != "nanovna2"])
 def test_a_preset_is_noticed_though_the_link_stays_up(make_rig, driver):
     # As many points as after a preset, so that the length of the trace gives nothing away.
     frequencies_hz = SINGLE_HZ if USUAL_WIRE[driver] == "serial" else np.linspace(1e9, 2e9, 201)
@@ -181,6 +185,7 @@ def test_rf_can_be_switched_off_after_an_interrupted_reading(make_rig, driver, m
 @every_driver
 def test_a_different_instrument_is_refused(make_rig, driver):
     other = {"pna": "znb", "znb": "ena", "ena": "pna", "hp8510": "hp8753", "hp8753": "hp8510"}
+    other |= {"anritsu": "pna", "nanovna2": "nanovna"}
     keys = {"identity_query": "*IDN?"} if driver == "template" else {}
     rig = make_rig(driver, emulator=RECEIVER_EMULATORS[other.get(driver, "pna" if keys else driver)], **keys)
     rig.emulator.board = "tinySA"

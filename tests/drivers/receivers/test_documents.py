@@ -17,7 +17,7 @@ from tests.drivers.receivers.rig import assert_reads
 from tests.drivers.receivers.scripted import scripted
 from tests.paths import ROOT
 
-TEMPLATES = sorted(path.stem for path in (ROOT / "configs").glob("*.toml") if path.stem != "simulated")
+TEMPLATES = sorted(path.stem for path in (ROOT / "configs").glob("*.toml") if "simulated" not in path.stem)
 REQUIRED = re.compile(r"^# (?=\w+ = .*# REQUIRED)", re.MULTILINE)
 
 

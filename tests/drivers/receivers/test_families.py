@@ -191,8 +191,7 @@ def test_a_long_nanovna_sweep_is_joined_from_several_scans(make_rig, has_binary)
     )
     assert_reads(rig, receiver, 20, frequencies_hz)
     receiver.close()
-    receiver.state()
-    assert not rig.emulator.paused
+    assert (rig.emulator.paused, rig.emulator.points, rig.emulator.divider) == (False, 51, 1)
 
 
 def test_a_nanovna_v2_is_told_apart_without_sending_it_a_command(make_rig):

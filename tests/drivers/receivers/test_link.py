@@ -165,7 +165,7 @@ def test_a_stop_leaves_one_reply_after_an_interrupted_exchange(connect):
 
 
 def test_prologix_waits_out_a_sweep_longer_than_its_own_time_out(make_rig):
-    rig = make_rig("hp8753", simulator={"reading_s": 1.1})
+    rig = make_rig("hp8753", simulator={"reading_s": 3.1})
     assert rig.link().query("POIN 3;OPC?;SING;") == "1"
     assert rig.port.received.count(b"++read eoi") >= 2
 
@@ -228,7 +228,7 @@ def test_a_missing_serial_port_is_named(tmp_path):
         open_link(LinkSettings(resource=f"ASRL{tmp_path}/none::INSTR"), Workbench(), "NanoVNA")
 
 
-@pytest.mark.parametrize(("module", "wire"), [("pyvisa", "socket"), ("serial", "serial")])
+@pytest.mark.parametrize(("module", "wire"), [("pyvisa", "vxi11"), ("serial", "serial")])
 def test_a_missing_package_says_what_to_install(make_rig, monkeypatch, module, wire):
     rig = make_rig("pna", wire)
     monkeypatch.setitem(sys.modules, module, None)
@@ -238,7 +238,7 @@ def test_a_missing_package_says_what_to_install(make_rig, monkeypatch, module, w
 
 def test_a_missing_vendor_visa_says_what_to_install(make_rig, tmp_path):
     with pytest.raises(InstrumentError, match="Install NI-VISA"):
-        make_rig("pna", visa_library=str(tmp_path / "visa64.dll")).open()
+        make_rig("pna", "vxi11", visa_library=str(tmp_path / "visa64.dll")).open()
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ def test_a_nanovna_session(make_rig, data):
         "bandwidth 0": b"bandwidth 0 (4000Hz)\r\n",
         "bandwidth 3": b"bandwidth 3 (1000Hz)\r\n",
         "bandwidth": b"bandwidth 3 (1000Hz)\r\n",
+        "sweep": b"50000 900000000 101\r\n",
         "power 255": b"",
         "power": b"usage: power {0-3}|{255 - auto}\r\npower: 255\r\n",
         "scan 1300000000 1300000000 2 189": data,

@@ -13,13 +13,20 @@ _LINE = re.compile(rb"((?:\x1b.|[^\x1b\r\n])*)[\r\n]", re.DOTALL)
 class PrologixEmulator(Emulator):
     """An instrument's reply stays with it until `++read` asks, and that waits only `read_tmo_ms`."""
 
+    boot_s = 0.0
+    """An AR488 clone hears nothing for this long after its port is opened."""
+
     def __init__(self, simulated_range: SimulatedRange, instruments: Mapping[int, Emulator]) -> None:
         super().__init__(simulated_range)
         self.instruments = dict(instruments)
         self.options = {"addr": 0, "auto": 1, "eos": 0, "eoi": 1, "eot_enable": 0, "eot_char": 0}
         self.options |= {"mode": 1, "savecfg": 1, "read_tmo_ms": 500}
         self._replies = dict.fromkeys(instruments, b"")
-        self._reading_until_s = -inf
+        self._reading_until_s = self._deaf_until_s = -inf
+
+    def connected(self) -> None:
+        super().connected()
+        self._deaf_until_s = self.clock.now_s() + self.boot_s
 
     def take_command(self, unread: bytearray) -> bytes | None:
         if not (match := _LINE.match(bytes(unread))):
@@ -48,7 +55,8 @@ class PrologixEmulator(Emulator):
     def exchange(self, received: bytes = b"") -> bytes:
         for address, instrument in self.instruments.items():
             self._replies[address] += instrument.exchange()
-        self._unread += received
+        if self.clock.now_s() >= self._deaf_until_s:
+            self._unread += received
         while (command := self.take_command(self._unread)) is not None:
             self.handle(command)
         self._pass_on_reply()

@@ -3,6 +3,7 @@
 Each is made as `Emulator(simulated_range, axes)`, with the settings of the axes that it turns.
 """
 
+from polrange_drivers.simulator.wire.positioners.emcenter import EmCenterEmulator
 from polrange_drivers.simulator.wire.positioners.esp import EspEmulator
 from polrange_drivers.simulator.wire.positioners.ets2090 import Ets2090Emulator
 from polrange_drivers.simulator.wire.positioners.galil import GalilEmulator
@@ -14,6 +15,7 @@ from polrange_drivers.simulator.wire.positioners.vxm import VxmEmulator
 
 POSITIONER_EMULATORS: dict[str, type[PositionerEmulator]] = {
     "ets2090": Ets2090Emulator,
+    "emcenter": EmCenterEmulator,
     "esp": EspEmulator,
     "galil": GalilEmulator,
     "vxm": VxmEmulator,

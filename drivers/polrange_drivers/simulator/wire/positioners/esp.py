@@ -2,11 +2,11 @@
 
 import re
 
+from polrange_drivers.settings import unit_of
 from polrange_drivers.simulator.wire.emulator import SERIAL_NUMBER
 from polrange_drivers.simulator.wire.positioners.motor import START_DELAY_S, Motor, PositionerEmulator
 
 _RESOLUTION_DEG = 0.0005
-_TRAVEL_DEG = 100_000
 _FASTEST_DEG_S = 3600
 _TEXTS = {
     0: "NO ERROR DETECTED",
@@ -22,7 +22,11 @@ _TEXTS = {
 
 class EspEmulator(PositionerEmulator):
     terminator = b"\r"
-    unit = 7
+    unit: int | None = None
+    """By default, that of the axis's settings."""
+    has_encoder = True
+    checks_travel = True
+    travel_deg = 100_000
     silent_after_limit_s = 2.0
 
     def power_up(self) -> None:
@@ -38,6 +42,12 @@ class EspEmulator(PositionerEmulator):
             self._error(4 if motor.rising else 5, motor)
             self._stray = "E35\r\n"
             self.hold(self.silent_after_limit_s)
+
+    def emergency_stop(self) -> None:
+        for motor in self.motors.values():
+            motor.stage.stop()
+        self._powered.clear()
+        self._error(4)
 
     def handle(self, command: bytes) -> None:
         for text in command.decode("latin-1").upper().replace(" ", "").strip().split(";"):
@@ -55,16 +65,22 @@ class EspEmulator(PositionerEmulator):
             return "ESP300 Version 3.08 09/09/02"
         if (name, value) == ("TB", "?"):
             code = self._errors.pop(0) if self._errors else 0
-            return f"{code}, {round(self.clock.now_s() * 2500) % 2**31}, {_TEXTS[code % 100]}"
+            text = "EMERGENCY STOP ACTIVATED" if code == 4 else _TEXTS[code % 100]
+            return f"{code}, {round(self.clock.now_s() * 2500) % 2**31}, {text}"
         if not (motor := self.channels.get(axis)):
             self._error(9)
             return None
         replies = {
             "ID?": f"URS150BCC, SN{SERIAL_NUMBER}",
-            "SN?": self.unit,
-            "SU?": _RESOLUTION_DEG,
-            "SL?": -_TRAVEL_DEG,
-            "SR?": _TRAVEL_DEG,
+            "SN?": self.unit or (7 if unit_of(motor.settings) == "deg" else 2),
+            # Without an encoder, SU is only a number left in the set-up.
+            "SU?": _RESOLUTION_DEG if self.has_encoder else 1,
+            "ZB?": "300H" if self.has_encoder else "200H",
+            "FR?": 100 * _RESOLUTION_DEG,
+            "QS?": 100,
+            "ZS?": "07H" if self.checks_travel else "00H",
+            "SL?": -self.travel_deg,
+            "SR?": self.travel_deg,
             "VU?": _FASTEST_DEG_S,
             "MO?": int(motor in self._powered),
             "MD?": int(not motor.moving),

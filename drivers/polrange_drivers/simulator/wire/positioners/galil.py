@@ -8,6 +8,8 @@ from polrange_drivers.simulator.wire.positioners.motor import Motor, PositionerE
 
 # Step smoothing: the profile ends this long before the last pulse.
 _SMOOTHING_S = 0.03
+# As on a DMC-141x.
+_LONGEST_LINE = 40
 _UNRECOGNIZED = "1 Unrecognized command"
 
 
@@ -34,6 +36,9 @@ class GalilEmulator(PositionerEmulator):
         self._marks_messages = False
         self._error = "0"
 
+    def mark_zero(self) -> None:
+        self._variables |= {f"polr{letter}": 1 for letter in self._axes}
+
     def blocked(self, motor: Motor) -> None:
         axis = self._axes[motor.settings.channel]
         axis.powered = motor.obstacle != "stall"
@@ -48,6 +53,8 @@ class GalilEmulator(PositionerEmulator):
             self.send(command + b"\r\n")
         for text in command.decode("latin-1").split(";"):
             try:
+                if len(command) >= _LONGEST_LINE:
+                    raise _Refused(_UNRECOGNIZED)
                 reply = self._carry_out(text.strip())
             except _Refused as refusal:
                 self._error = str(refusal)
@@ -70,7 +77,7 @@ class GalilEmulator(PositionerEmulator):
             self._echo = setting[1] == "1"
         elif setting := re.fullmatch(r"CW ?([12])", text):
             self._marks_messages = setting[1] == "1"
-        elif variable := re.fullmatch(r"([a-z]{1,8})=(\d+)", text):
+        elif variable := re.fullmatch(r"([a-z][a-zA-Z]{0,7})=(\d+)", text):
             self._variables[variable[1]] = float(variable[2])
         elif order := re.fullmatch(r"(SH|ST|BG) ?([A-H])|(SP|PA)([A-H])=(-?\d+)", text):
             self._obey(order[1] or order[3], self._axis(order[2] or order[4]), int(order[5] or 0))

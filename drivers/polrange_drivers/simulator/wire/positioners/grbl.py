@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from polrange_drivers.positioners.grbl_board import mark_feed
 from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.wire.emulator import SERIAL_NUMBER
 from polrange_drivers.simulator.wire.positioners.motor import Motor, PositionerEmulator
@@ -31,9 +32,12 @@ class GrblEmulator(PositionerEmulator):
     def power_up(self) -> None:
         self._locked = bool(self.settings[22])
         self._deaf = False
-        self._feed = 0.0
+        self._feed: float = 0
         self._reports = 0
         self._jogs: list[tuple[Motor, float, float]] = []
+
+    def mark_zero(self) -> None:
+        self._feed = mark_feed({0, 1, 2})
 
     def reset(self) -> None:
         super().reset()
@@ -88,7 +92,8 @@ class GrblEmulator(PositionerEmulator):
         if text == "$$":
             self.send("".join(f"${number}={value:.3f}\r\n" for number, value in self.settings.items()))
         elif text == "$G":
-            self.send(f"[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F{self._feed:g} S0]\r\n")
+            rate = f"{self._feed / 25.4:.1f}" if self.settings[13] else f"{self._feed:.0f}"
+            self.send(f"[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F{rate} S0]\r\n")
         elif text == "$I":
             if self._moving:
                 return 8
@@ -98,7 +103,7 @@ class GrblEmulator(PositionerEmulator):
             self.send("[MSG:Caution: Unlocked]\r\n")
         elif jog := _JOG.fullmatch(text):
             return 8 if self._locked else self._jog(jog)
-        elif feed := re.fullmatch(r"(?:G94)?F(\d+)", text):
+        elif feed := re.fullmatch(r"(?:G21)?(?:G94)?F(\d+)", text):
             if self._locked or self._moving:
                 return 9
             self._feed = float(feed[1])

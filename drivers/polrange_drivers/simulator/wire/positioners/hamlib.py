@@ -11,6 +11,8 @@ _CHANNELS = ("azimuth", "elevation")
 
 
 class HamlibEmulator(PositionerEmulator):
+    model = 1
+    """603, a GS-232B, adds 360 to a negative azimuth."""
     wraps_reading = False
     """Read from -180 to 180, wherever the rotator is."""
 
@@ -32,7 +34,7 @@ class HamlibEmulator(PositionerEmulator):
         elif name == "p":
             title, fields = "get_pos:", [(one.title(), f"{self._reading_deg(one):.2f}") for one in _CHANNELS]
         elif name == "\\dump_state":
-            title = "dump_state:"
+            title, fields = "dump_state:", [("rotctld Protocol Ver", "1"), ("Rotor Model", str(self.model))]
             for channel in _CHANNELS:
                 for end, limit_deg in zip(("Minimum", "Maximum"), self.travel_deg[channel], strict=True):
                     fields.append((f"{end} {channel.title()}", f"{limit_deg:f}"))
@@ -65,6 +67,8 @@ class HamlibEmulator(PositionerEmulator):
             return -1
         if not all(low <= targets_deg[one] <= high for one, (low, high) in self.travel_deg.items()):
             return -1
+        if self.model == 603 and targets_deg["azimuth"] < 0:
+            targets_deg["azimuth"] += 360
         for channel, target_deg in targets_deg.items():
             if not (motor := self.channels.get(channel)):
                 self.spare_deg[channel] = target_deg

@@ -59,9 +59,13 @@ class PositionerEmulator(Emulator):
             getattr(motor.settings, "channel", None): motor for motor in self.motors.values()
         }
         self.power_up()
+        self.mark_zero()
 
     def power_up(self) -> None:
         """Set the controller's state as it is when switched on."""
+
+    def mark_zero(self) -> None:
+        """Leave the mark that a driver leaves once the operator has confirmed each zero, if it has one."""
 
     def blocked(self, motor: Motor) -> None:
         """Tell of the obstacle that has just stopped this motor, as far as the family does."""
@@ -107,3 +111,4 @@ class PositionerEmulator(Emulator):
             motor.obstacle, motor.offset_deg = None, 0.0
         self.clear()
         self.power_up()
+        self.mark_zero()

@@ -55,6 +55,9 @@ class VxmEmulator(PositionerEmulator):
         linked = 3 in self.channels or 4 in self.channels
         replies = {"getD0": "1.34", "getD1": SERIAL_NUMBER, "getD2": "4" if linked else "2"}
         if text in replies:
+            if self._unread:
+                # Another command came while it answered, which can lock a real one.
+                return False
             self.send(f"{replies[text]}\r")
         elif text == "Q":
             self._on_line = self._running is not None

@@ -12,6 +12,7 @@ from polrange_drivers.simulator.range import SimulatedRange
 from polrange_drivers.simulator.wire.emulator import Emulator
 
 NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)"
+_OTHER_CHANNEL_S = 0.2
 _Handler = TypeVar("_Handler", bound=Callable[..., str | bytes | None])
 
 
@@ -74,6 +75,15 @@ class EmulatedAnalyzer(Emulator):
         self.averaged = 0
         self.sweeping_until_s = -np.inf
         self._sweep_number = object()
+        self.processed = False
+        """A user has left a gate or the time domain on, which changes the corrected data."""
+        self.other_channel = False
+        """A user has left another channel on, which each trigger sweeps first."""
+
+    def overload(self, message: str | None = '+332,"Overload detected. Source power is off"') -> None:
+        """The source trips. Error messages may be switched off."""
+        self.range.rf_on = False
+        self.errors += [message] if message else []
 
     def take_command(self, unread: bytearray) -> bytes | None:
         if not (end := re.search(rb"[;\n]", unread)):
@@ -140,7 +150,8 @@ class EmulatedAnalyzer(Emulator):
         """The trace changes only when they have ended."""
         self.free_running = False
         self._sweep_number = number = object()
-        started_s, sweep_s = self.clock.now_s(), self.sweep_s
+        sweep_s = self.sweep_s
+        started_s = self.clock.now_s() + self.other_channel * _OTHER_CHANNEL_S
         self.sweeping_until_s = started_s + count * sweep_s
 
         def finish() -> None:
@@ -178,8 +189,8 @@ class EmulatedAnalyzer(Emulator):
     ) -> NDArray[np.complex128]:
         return (1 - weight) * old + weight * new
 
-    def trace_parts(self) -> NDArray[np.float64]:
+    def trace_parts(self, raw: bool = False) -> NDArray[np.float64]:
         """Real and imaginary parts. A free-running trace is a sweep or two old."""
         if self.free_running or self.trace.size != self.axis_hz.size:
             self.take_sweep(self.clock.now_s() - 2 * self.sweep_s, self.sweep_s)
-        return np.ascontiguousarray(self.trace).view(np.float64)
+        return np.ascontiguousarray(self.trace * (0.5 if self.processed and not raw else 1)).view(np.float64)

@@ -34,6 +34,18 @@ class EnaEmulator(ScpiAnalyzer):
         self.parameter = parameter
         return None
 
+    @command(r"INIT([2-9]):CONT OFF|INIT\d\d:CONT OFF")
+    def _hold_channel(self, number: str | None) -> None:
+        if number is None:
+            raise Refused('-114,"Header suffix out of range"')
+        self.other_channel = False
+
+    @command(r"SENS1:DATA:RAWD\? (S[12][12])")
+    def _raw_data(self, parameter: str) -> bytes:
+        if parameter != self.parameter:
+            raise Refused(ILLEGAL_VALUE)
+        return self.numbers(self.trace_parts(raw=True))
+
     @command("TRIG:AVER (ON|OFF)")
     def _averaging_trigger(self, state: str) -> None:
         self.averaging_trigger = state == "ON"

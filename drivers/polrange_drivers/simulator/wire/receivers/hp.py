@@ -105,6 +105,7 @@ class Hp8753Emulator(_HpAnalyzer):
     identity = f"HEWLETT PACKARD,8722ES,{SERIAL_NUMBER},7.74"
     range_hz = (30e3, 40e9)
     point_counts = (3, 11, 21, 51, 101, 201, 401, 801, 1601)
+    sweeps_without_rf = True
 
     def preset(self) -> None:
         super().preset()
@@ -126,6 +127,18 @@ class Hp8753Emulator(_HpAnalyzer):
     @command("LINFREQ")
     def _linear(self) -> None:
         self.sweep_type = "LIN"
+
+    @command("CHAN1|DUACOFF")
+    def _one_channel(self) -> None:
+        self.other_channel = False
+
+    @command("TIMDTRANOFF")
+    def _frequency_domain(self) -> None:
+        self.processed = False
+
+    @command(r"(LIN|LIS)FREQ\?")
+    def _is_type(self, kind: str) -> str:
+        return f"{(self.sweep_type == 'LIN') == (kind == 'LIN'):d}"
 
     @command("EXTTOFF|STEPSWPON")
     def _as_it_is(self) -> None:
@@ -172,6 +185,8 @@ class Hp8753Emulator(_HpAnalyzer):
 
     @command(r"SING|NUMG (\d+)")
     def _sweep(self, count: str | None) -> None:
+        if not self.range.rf_on and not self.sweeps_without_rf:
+            return self.hold(1e9)
         self.start_sweeps(int(count or 1))
         self.when_swept("1\n" if self.answer_when_done else "")
         self.answer_when_done = False
@@ -221,6 +236,10 @@ class Hp8510Emulator(_HpAnalyzer):
     @command(r"SWEM\?")
     def _which_mode(self) -> str:
         return '"FREQUENCY  LIST"' if self.sweep_type == "SEGM" else '"RAMP"' if self.ramp else '"STEP"'
+
+    @command("FREQ|GATEOFF")
+    def _frequency_domain(self) -> None:
+        self.processed = False
 
     @command("USER1")
     def _user_parameter(self) -> None:

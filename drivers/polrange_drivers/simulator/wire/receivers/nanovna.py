@@ -25,6 +25,7 @@ class NanoVnaEmulator(Emulator):
         self.divider = 1
         self.power = 255
         self.paused = False
+        self.points = 51
         self.trace = np.zeros(_MOST_POINTS, np.complex128)
 
     def handle(self, command: bytes) -> None:
@@ -44,6 +45,11 @@ class NanoVnaEmulator(Emulator):
                 # A divider, not hertz, and it wraps.
                 self.divider = int(divider[0]) % 512 if divider else self.divider
                 self._answer(f"bandwidth {self.divider} ({_WIDEST_HZ // (self.divider + 1)}Hz)")
+            case ["sweep"]:
+                self._answer(f"50000 900000000 {self.points}")
+            case ["sweep", _, _, points] if points.isdecimal():
+                self.points = int(points)
+                self._answer()
             case ["power"]:
                 self._answer("usage: power {0-3}|{255 - auto}", f"power: {self.power}")
             case ["power", level] if level.isdecimal():
@@ -73,7 +79,7 @@ class NanoVnaEmulator(Emulator):
         sweep_s = self.range.settings.reading_s + points * (self.divider + 1) / _WIDEST_HZ
 
         def finish() -> None:
-            self.paused = True
+            self.paused, self.points = True, points
             self.trace = self.range.sample(axis_hz, started_s + (np.arange(points) + 0.5) / points * sweep_s)
             pairs = zip(axis_hz, self.trace, strict=True)
             if mask & 128 and self.has_binary:

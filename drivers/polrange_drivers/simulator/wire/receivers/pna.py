@@ -14,6 +14,8 @@ class PnaEmulator(NamedTraceAnalyzer):
     first_trace = "CH1_S11_1"
     quote = '"'
     segments_start_on = False
+    title = ""
+    """A title that a user gave the first trace."""
 
     def preset(self) -> None:
         super().preset()
@@ -23,7 +25,7 @@ class PnaEmulator(NamedTraceAnalyzer):
 
     def _checked(self, parameter: str) -> str:
         if not re.fullmatch(
-            r"S[1-4][1-4]|([A-D]|R[1-4]?|[ab][1-4])/([A-D]|R[1-4]?|[ab][1-4])(,[1-4])?", parameter
+            r"S[1-4][1-4]|([A-D]|R[1-4]?|[ab][1-4])/([A-D]|R[1-4]?|[ab][1-4])(,[0-4])?", parameter
         ):
             raise Refused(ILLEGAL_VALUE)
         return parameter
@@ -39,9 +41,10 @@ class PnaEmulator(NamedTraceAnalyzer):
         self.require_selection()
         self.parameter = self.traces[str(self.selected)] = self._checked(parameter)
 
-    @command(r"CALC1:PAR:CAT:EXT\?")
-    def _catalog(self) -> str:
-        return self.catalog()
+    @command(r"CALC1:PAR:CAT:EXT\?( DEF)?")
+    def _catalog(self, by_name: str | None) -> str:
+        listed = self.catalog()
+        return listed if by_name or not self.title else listed.replace(self.first_trace, self.title)
 
     @command(r"DISP:WIND1:CAT\?")
     def _displayed(self) -> str:
@@ -80,7 +83,7 @@ class PnaEmulator(NamedTraceAnalyzer):
     def _only_mode(self) -> None:
         """The emulator knows no other."""
 
-    @command(r"SENS1:X\?")
+    @command(r"(?:SENS|CALC)1:X\?")
     def _axis(self) -> bytes:
         is_time = self.sweep_type == "CW"
         return self.numbers(np.linspace(0, self.sweep_s, self.points) if is_time else self.axis_hz)

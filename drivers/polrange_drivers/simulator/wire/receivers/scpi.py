@@ -28,6 +28,7 @@ class ScpiAnalyzer(EmulatedAnalyzer):
         self.value_bytes = 0
         """0 for text."""
         self.byte_order = ">"
+        self.hardware_events = 0
 
     def numbers(self, values: NDArray[np.float64]) -> bytes:
         if not self.value_bytes:
@@ -42,6 +43,7 @@ class ScpiAnalyzer(EmulatedAnalyzer):
     @command(r"\*CLS")
     def _clear_status(self) -> None:
         self.errors.clear()
+        self.hardware_events = 0
 
     @command(r"\*OPC\?")
     def _operation_complete(self) -> None:
@@ -50,6 +52,15 @@ class ScpiAnalyzer(EmulatedAnalyzer):
     @command(r"SYST:ERR\?")
     def _error(self) -> str:
         return self.next_error()
+
+    @command(r"STAT:QUES:INT:HARD\?")
+    def _hardware_events(self) -> str:
+        events, self.hardware_events = self.hardware_events, 0
+        return f"{events:+d}"
+
+    @command(r"SENS1:(SWE:TYPE|AVER)\?")
+    def _mode(self, name: str) -> str:
+        return f"{self.averaging:d}" if name == "AVER" else self.sweep_type
 
     @command("ABOR")
     def _abort(self) -> None:
@@ -70,7 +81,7 @@ class ScpiAnalyzer(EmulatedAnalyzer):
         self.range.rf_on = state == "ON"
         return None
 
-    @command(rf"SOUR1:POW\d?(?: {NUMBER}|\?)")
+    @command(rf"SOUR1:POW(?:\d|:PORT\d)?(?: {NUMBER}|\?)")
     def _power(self, level: str | None) -> str | None:
         if level is None:
             return f"{self.power_dbm:+.11E}"

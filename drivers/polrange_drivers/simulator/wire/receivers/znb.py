@@ -60,6 +60,10 @@ class ZnbEmulator(NamedTraceAnalyzer):
     def _single(self) -> None:
         self.free_running = False
 
+    @command("INIT1:SCOP SING")
+    def _this_channel(self) -> None:
+        self.other_channel = False
+
     @command("INIT1:IMM")
     def _initiate(self) -> None:
         if self.free_running:

@@ -1,0 +1,1 @@
+"""`commission`: a short trial of a real range, with a figure and a verdict for each check."""
