@@ -1,7 +1,7 @@
 """Range time against error for whole `acquire` runs on the reference range.
 
 python -m scripts.range_time_study [--seeds 100]
-python -m scripts.range_time_study --wire     the goal's scan through emulators, on a real clock
+python -m scripts.range_time_study --wire     two continuous cuts through emulators, on a real clock
 """
 
 import argparse
@@ -28,16 +28,18 @@ from polrange.session.emulation import Rehearsal
 from polrange_drivers.simulator.wire.server import Server
 from scripts.synthetic import error_deg, true_tilt_deg
 
-GOAL = ScanOptions(continuous=True, target_deg=0.01)
-# The options, the reading delay in seconds, and what the number of seeds is divided by: the paper's grid is
-# slow even on a virtual clock.
+TWO_CUTS = ScanOptions(two_cuts=True, continuous=True)
+# The options, more keys for [simulator], and what the number of seeds is divided by: the paper's grid is slow
+# even on a virtual clock.
 SCANS = {
-    "--single-scan --phi-step 1": (ScanOptions(1, single_scan=True), 0, 1),
-    "default": (ScanOptions(), 0, 1),
-    "--phi-step 1 --chi-step 15": (ScanOptions(1, 15), 0, 5),
-    "--phi-step 1 --chi-step 15 --continuous": (ScanOptions(1, 15, continuous=True), 0, 5),
-    "--continuous --target 0.01": (GOAL, 0, 1),
-    "the same, readings 20 ms late": (GOAL, 0.02, 1),
+    "--single-scan --phi-step 1": (ScanOptions(1, single_scan=True), "", 1),
+    "default": (ScanOptions(), "", 1),
+    "--phi-step 1 --chi-step 15": (ScanOptions(1, 15), "", 10),
+    "--continuous --target 0.01": (ScanOptions(continuous=True, target_deg=0.01), "", 1),
+    "--two-cuts": (ScanOptions(two_cuts=True), "", 1),
+    "--two-cuts --continuous": (TWO_CUTS, "", 1),
+    "the same, wow up to order 8": (TWO_CUTS, "wow_orders = 8", 1),
+    "the same, readings 20 ms late": (TWO_CUTS, "reading_delay_s = 0.02", 1),
 }
 # These addresses are never opened: the rehearsal's configuration has the emulators' instead.
 _AXIS = (
@@ -74,9 +76,9 @@ def measure(path, request):
     return planned_s, [pair.range_time_s for pair in pairs]
 
 
-def trial(options, seed, reading_delay_s=0):
+def trial(options, seed, more_keys=""):
     text = templates()["simulated"].read_text(encoding="utf-8")
-    with campaign(text.replace("seed = 1", f"seed = {seed}\nreading_delay_s = {reading_delay_s}")) as path:
+    with campaign(text.replace("seed = 1", f"seed = {seed}\n{more_keys}")) as path:
         times_s = measure(path, Request(antennas=("1", "2", "5"), options=options))
         truth, results = load_config(path).simulator, polrange.solve(path.parent).results
     errors_deg = [error_deg(truth, one)[0] for one in results]
@@ -89,7 +91,7 @@ def over_the_wire():
     with campaign(_WIRE) as path, Server() as server:
         rehearsal = Rehearsal(path, server)
         path, started_s = rehearsal.write_config(), time.perf_counter()
-        _, (range_time_s,) = measure(path, Request(("1", "2"), options=GOAL))
+        _, (range_time_s,) = measure(path, Request(("1", "2"), options=TWO_CUTS))
         whole_s = time.perf_counter() - started_s
         reduced = polrange.reduce(path.parent / "1-2.h5")
     truth = np.prod(
@@ -114,9 +116,9 @@ def main():
         return over_the_wire()
     rows = []
     with ProcessPoolExecutor() as pool:
-        for name, (options, delay_s, seed_divisor) in SCANS.items():
+        for name, (options, more_keys, seed_divisor) in SCANS.items():
             seeds = max(1, arguments.seeds // seed_divisor)
-            trials = list(pool.map(partial(trial, options, reading_delay_s=delay_s), range(seeds)))
+            trials = list(pool.map(partial(trial, options, more_keys=more_keys), range(seeds)))
             rows.append(
                 [
                     name,

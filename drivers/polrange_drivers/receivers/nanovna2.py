@@ -33,6 +33,7 @@ _LOWEST_HZ = 50_000
 # Fewer than its queue holds, so that a slow PC loses no record.
 _MOST_POINTS = 100
 _LARGEST_INDEX = 1024
+_PROOF_OF_CHECKSUMS = 6
 _POINT_S = 0.035
 
 
@@ -53,6 +54,7 @@ class NanoVna2(Analyzer):
     def __init__(self, settings: Settings, bench: Bench) -> None:
         super().__init__(open_link(settings, bench, "NanoVNA V2 or LiteVNA", write_end=""), bench)
         self._settings = settings
+        self._sound_in_a_row = 0
         link = self.link
         # Zeros end a half-sent command. They and a return are safe for the other kind of NanoVNA too.
         link.write_bytes(bytes(8))
@@ -153,9 +155,21 @@ class NanoVna2(Analyzer):
     def _records(self, count: int, timeout_s: float) -> NDArray[np.void]:
         self.link.write_bytes(bytes([0x18, FIFO, count]))
         records = np.frombuffer(self.link.read_exactly(count * RECORD.itemsize, timeout_s), RECORD)
-        if (records["index"] > _LARGEST_INDEX).any():
+        sound = all(checksum(data[:-1]) == data[-1] for data in map(bytes, records))
+        # Not every firmware fills the checksum in. One that has done so must go on doing so.
+        self._sound_in_a_row += sound
+        if not sound and self._sound_in_a_row < _PROOF_OF_CHECKSUMS:
+            self._sound_in_a_row, sound = 0, True
+        if not sound or (records["index"] > _LARGEST_INDEX).any():
             raise self.link.garbled(records.tobytes(), "whole records")
         return records
+
+
+def checksum(data: bytes) -> int:
+    total = 0x46
+    for byte in data:
+        total = (total ^ (total << 1 | 1) ^ byte) & 0xFF
+    return total
 
 
 def _write(address: int, value: int, size: int = 1) -> bytes:

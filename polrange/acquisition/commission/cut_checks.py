@@ -75,6 +75,10 @@ class CutChecks:
             return
         for check, fault in _FINDINGS.items():
             _judge(self._checklist, check, getattr(reduction.diagnosis, fault), FAULTS[fault])
+        if any(self._checklist.failed("wow", name) for name in ("phi", "chi")):
+            for name in ("compression", "leakage", "stray_signal"):
+                why = "Wow this large can look the same. Put that right first."
+                self._checklist.not_possible(name, "", why)
         notices = scan_notices(reduction, samples, "The sweep", distance_m=distance_m)
         self._check_phase_sign(
             [one.text for one in notices if one.code == "conjugate-phase"], reduction.signal

@@ -18,6 +18,7 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Indices, batches
 from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, TIME, Model, Term, assumed_power
+from polrange.analysis.reduction.roll import stops_of
 from polrange.errors import PolrangeError
 
 # Above this many values the products are taken in single precision, at twice the speed.
@@ -31,7 +32,7 @@ _SPOT_VALUES = 200_000
 _SPOT_FREQUENCIES = 32
 _TRAVEL_STEP_DEG = 0.02
 _TRAVEL_GROUPS = 8
-_LEAST_DRIFT = 1e-6
+_LEAST_DRIFT, _DRIFT_TRUST = 1e-6, 0.04
 # Noise over signal power in Λ: at least, and where no point is left over to show it.
 _LEAST_NOISE, _USUAL_NOISE = 1e-9, 1e-6
 
@@ -139,11 +140,13 @@ def fit_harmonics(
     measured = np.median(abs(coefficients[:, tried]) ** 2 / signal_power[tried], axis=1)
     powers = _expected_powers(model, inverse, measured, noise, stray_db)
     every = list(range(len(model.terms)))
-    coefficients[:2] = _solve(travel, grams, projections, every, noise / powers)[1][:2]
+    # A term that only jitter of the angles tells from the signal must not be fitted, however clean the data.
+    penalty = np.where(np.isin(every, resolved), noise, max(noise, _USUAL_NOISE)) / powers
+    coefficients[:2] = _solve(travel, grams, projections, every, penalty)[1][:2]
     # The map from Aᴴv to the coefficients.
     estimator = np.zeros((len(resolved), len(every)), complex)
     estimator[:, resolved] = inverse
-    estimator[:2] = np.linalg.inv(gram + np.diag(noise / powers))[:2]
+    estimator[:2] = np.linalg.inv(gram + np.diag(penalty))[:2]
     responses = estimator @ gram
 
     excess = _noise_excess(estimator[:2] @ spot_design.conj().T, coefficients[:2, tried], residual)
@@ -167,10 +170,15 @@ def _expected_powers(
     unresolved = [index for index in range(powers.size) if index not in resolved]
     aliased = abs(inverse @ model.gram[resolved][:, unresolved]) ** 2 @ powers[unresolved]
     doubt = noise * inverse.diagonal().real + aliased
-    # Products of the two joints' wow look like a small drift, and fitting them as one would do harm.
-    doubt += [_LEAST_DRIFT * (model.terms[index].envelope == TIME) for index in resolved]
-    powers[resolved] = np.maximum(powers[resolved], np.where(measured > 9 * doubt, measured, 0))
-    return powers
+    drifts = np.array([term.envelope == TIME for term in model.terms])
+    doubt += _LEAST_DRIFT * drifts[resolved]
+    clear = np.zeros(powers.size)
+    clear[resolved] = np.where(measured > 9 * doubt, measured, 0)
+    # Products of the two joints' wow look like a small drift, and fitting them as one does harm. Only two
+    # cuts, which have no further rows to average a drift out, gain more than they lose.
+    if min(stops_of(angles).max() for angles in (model.samples.phi_deg, model.samples.chi_deg)) > 1:
+        powers[drifts] *= _DRIFT_TRUST
+    return np.asarray(np.maximum(powers, clear))
 
 
 def _accumulate(

@@ -43,7 +43,7 @@ ASSUMED_WOW = 0.01
 """Of the first harmonic. The k-th is taken as 1/k of this."""
 # As amplitudes against the signal: compression, a drift over the scan, and a reading 30 ms late at 10°/s.
 _ASSUMED_COMPRESSION = 1e-3
-_ASSUMED_ENVELOPE = {TIME: 2e-4, SPEED: 5e-3}
+_ASSUMED_ENVELOPE = {TIME: 1e-3, SPEED: 5e-3}
 
 # The least share of a term's power that the terms before it may leave unexplained. For the second
 # signal term, 0.05 is an arc of about 22 degrees.

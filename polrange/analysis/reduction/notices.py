@@ -58,6 +58,7 @@ _HARMLESS_ROLL_DEG = 0.02
 _PERIODIC_CAUSES = "a worm gear's periodic error, or coarse steps of the motor or encoder"
 _ROLL_CAUSES = {
     "ramp": "grows during the scan. An antenna may slip in its clamp, or an axis's scale may be wrong",
+    "slip": "came at one moment. An antenna may have slipped in its clamp, or a motor lost steps",
     "alternating": "changes from row to row. That is backlash of the scan axis (set backlash_deg), "
     + _PERIODIC_CAUSES,
     "periodic": f"repeats along the turn. That is {_PERIODIC_CAUSES}; on the stepped axis, backlash of the "

@@ -33,7 +33,7 @@ from polrange.analysis.reduction.ripple import Ripple, find_ripple
 from polrange.analysis.reduction.roll import AxisRoll, find_roll_errors, stops_of
 from polrange.analysis.reduction.scan_checks import check_pattern
 from polrange.analysis.reduction.sketch import Sketcher, SketchFit, fit_sketch
-from polrange.analysis.reduction.wander import find_wander
+from polrange.analysis.reduction.wander import WANDER_DOF, find_wander
 from polrange.analysis.stray_evidence import StrayEvidence
 
 Blocks = Callable[[], Iterable[Complexes]]
@@ -153,7 +153,7 @@ def reduce_samples(
         doubt = sum(one.variance**2 / one.dof for one in roll.values())
         dofs["roll"] = roll_variance**2 / doubt if doubt else np.inf
     if wander:
-        variances["drift"] = wander.variance(signal)
+        variances["drift"], dofs["drift"] = wander.variance(signal), WANDER_DOF
     if gated is not None:
         variances["gate"] = np.tile(gated.error_variance / 2, (2, 1))
 

@@ -40,6 +40,7 @@ _COST, _ECCENTRIC_COST, _SCATTER_COST = 24.0, 12.0, 6.0
 _LARGE_WOW, _LEAST_ROLL_RAD = 0.02, np.radians(0.003)
 _USELESS_RAD = np.radians(3)
 _BIN_DEG = 15.0
+_SLIP_MOMENTS = 23
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class AxisRoll:
     correction_rad: float = 0.0
     """The mean roll error that eccentricity explains."""
     shape: str = ""
-    """One of "ramp", "alternating" and "periodic", if the profile has such a shape."""
+    """One of "ramp", "slip", "alternating" and "periodic", if the profile has such a shape."""
     shape_rad: float = 0.0
     """The mean roll error, if that shape was zero where the antenna was levelled."""
     variance: float = 0.0
@@ -155,6 +156,8 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
         shapes.append(
             ("ramp", by_stop((samples.time_s - samples.time_s.min()) / (np.ptp(samples.time_s) or 1)))
         )
+        moments_s = np.quantile(samples.time_s, np.linspace(0, 1, _SLIP_MOMENTS + 2)[1:-1])
+        shapes += [("slip", by_stop(1.0 * (samples.time_s > moment_s))) for moment_s in moments_s]
         if SPEED not in fit.model.envelopes:
             shapes.append(("alternating", by_stop(_approach(samples, order) - 1)))
     shapes += [("periodic", waves(order)) for order in range(3, min(counts.size // 2, 12) + 1)]

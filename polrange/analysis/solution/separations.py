@@ -31,6 +31,8 @@ _ENOUGH_DOF = 3
 _COST = 5.0
 # The first term left out is expected to be this share of the last one kept.
 _NEXT_TERM = 0.5
+# The standard uncertainty of the step from the farthest separation to A₀, as a share of that step.
+_MODEL_DOUBT = 0.02
 _SAMPLED_FREQUENCIES = 24
 # Where the steps hide the echo, this keeps the fit solvable.
 _ECHO_PENALTY = 1e-4
@@ -103,14 +105,21 @@ def extrapolate(
     if fit.dof:
         errors.append(Error("extrapolation", np.sqrt(fit.excess * (weights**2).sum(axis=-1)), fit.dof))
     errors.append(Error("extrapolation", fit.next_term_error(), allowance=True))
-    if rivals:
-        # The choice itself is in doubt. The next best one shows by how much.
-        rival = _Fit(values, noise, distance_m, first.frequency_hz, *rivals[0])
-        noise_apart = ((rival.estimator[:, 0] - weights) ** 2 * (noise + fit.excess[..., np.newaxis])).sum(
-            axis=-1
-        )
-        apart = (rival.coefficients[..., 0] - fit.coefficients[..., 0]) ** 2
-        errors.append(Error("extrapolation", np.sqrt(np.maximum(apart - noise_apart, 0)) / 2, allowance=True))
+    # The choice itself is in doubt. The next best one shows by how much, and so does one more power.
+    if powers + 2 * echoes + 1 < _distinct(distance_m):
+        rivals.insert(0, (powers + 1, echoes))
+    doubt = np.zeros(values.shape[:2])
+    for terms in rivals[:2]:
+        rival = _Fit(values, noise, distance_m, first.frequency_hz, *terms)
+        variance = noise + np.minimum(fit.excess, rival.excess)[..., np.newaxis]
+        chance = ((rival.estimator[:, 0] - weights) ** 2 * variance).sum(axis=-1)
+        doubt = np.maximum(doubt, (rival.coefficients[..., 0] - fit.coefficients[..., 0]) ** 2 - 4 * chance)
+    errors.append(Error("extrapolation", np.sqrt(doubt / 3), allowance=True))
+    # Even a series that fits without scatter is only a model of how the antennas couple.
+    correction = np.linalg.norm(values[..., distance_m.argmax()] - fit.coefficients[..., 0], axis=0)
+    errors.append(
+        Error("extrapolation", np.broadcast_to(_MODEL_DOUBT * correction, doubt.shape), allowance=True)
+    )
     record = Extrapolation(
         first.label, first.frequency_hz, distance_m, values, powers, echoes, fit.coefficients, fit.residual
     )

@@ -175,7 +175,7 @@ def test_another_parameter_can_be_measured_for_a_while(make_rig, driver):
 @pytest.mark.parametrize(("version", "works"), [([2, 1, 2, 1, 3], False), ([2, 1, 2, 2, 2], True)])
 def test_only_a_litevna_measures_above_3_ghz(make_rig, version, works):
     rig = make_rig("nanovna2")
-    rig.emulator.version = bytes(version)
+    rig.emulator.version, rig.emulator.fills_checksum = bytes(version), False
     frequencies_hz = np.linspace(4e9, 5e9, 251)
     if works:
         assert_reads(rig, running(rig, frequencies_hz), 20, frequencies_hz)

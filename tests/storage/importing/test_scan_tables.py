@@ -161,10 +161,6 @@ BAD = {
         with_line(50, "0,0,8.2 GHz,-3,3").replace("_hz", ""),
         "line 50: .* Give the unit in the heading",
     ),
-    "another header as a comment": (
-        with_line(50, f"# {TOP.replace('phase_deg', 'phase_rad')}"),
-        "line 50: this header differs",
-    ),
     "opposite readings": (table([*rows(), [*rows()[0][:4], rows()[0][4] + 180]]), "differ by 190 %"),
     "header only": (TOP, "no rows"),
     "empty": ("", "it is empty"),
@@ -177,6 +173,11 @@ BAD = {
 def test_bad_tables_are_refused_by_line(polrange, fault):
     text, message = BAD[fault]
     assert re.search(message, refusal(polrange, save(text), status=1))
+
+
+def test_another_header_as_a_comment_is_not_passed_over(polrange):
+    text = with_line(50, f"# {TOP.replace('phase_deg', 'phase_rad')}")
+    assert "'phase_rad' does not look like rad" in refusal(polrange, save(text), status=2)
 
 
 def linear_amplitudes(heading):

@@ -281,7 +281,9 @@ class Server:
                     wait_s = max(min([_LONGEST_WAIT_S, *(port.serve() for port in self._ports)]), 0)
                     watched = [one for port in self._ports for one in port.watched()]
                 if watched:
-                    select.select(watched, [], [], wait_s)
+                    # Another thread may close a connection meanwhile. The next round leaves it out.
+                    with suppress(OSError, ValueError):
+                        select.select(watched, [], [], wait_s)
                 else:
                     # Windows refuses to select on nothing.
                     threading.Event().wait(wait_s)

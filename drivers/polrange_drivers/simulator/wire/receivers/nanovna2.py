@@ -12,6 +12,8 @@ _REFERENCE = 2**24
 
 
 class NanoVna2Emulator(Emulator):
+    fills_checksum = True
+
     def __init__(self, simulated_range: SimulatedRange, settings: ReceiverSettings) -> None:
         super().__init__(simulated_range)
         self.version = bytes([2, 1, registers.EMULATED_HARDWARE, 1, 3])
@@ -73,6 +75,7 @@ class NanoVna2Emulator(Emulator):
                     records[name] = np.clip(np.column_stack([wave.real, wave.imag]), -(2**31), 2**31 - 1)
                 records["index"] = indices
                 self._last = records[-1:].tobytes()
-            self.send(b"".join(old) + records.tobytes())
+            for data in (*old, *(one.tobytes() for one in records)):
+                self.send(data[:-1] + bytes([registers.checksum(data[:-1]) if self.fills_checksum else 0]))
 
         self.hold(max(self._next_s - self.clock.now_s(), 0), finish)
