@@ -1,21 +1,20 @@
-"""How often the 95 % intervals of gain hold the truth, from whole campaigns on the simulated range.
+"""How often the 95 % intervals of gain hold the truth, on the simulated range.
 
 Run it as `python -m scripts.gain_study [TRIALS]`. Each trial draws new antennas, reflections and a new room.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
-import tomli_w
 
-import polrange
-from polrange.acquisition.campaign.jobs import Request
+from polrange.analysis.inputs import Antenna, Site, Through
 from polrange.analysis.network.propagation import coverage_factor
-from polrange.cli.terminal import Terminal
 from polrange.presentation.text import text_table
-from polrange.session.acquire import acquire
-from scripts.range_time_study import campaign
+from polrange_drivers.simulator.physics import MountedPair
+from polrange_drivers.simulator.settings import SimulatorSettings
+from scripts.synthetic import every_pair, measure, solve, step_scan
 
 TEN_M = [2, 2.213, 2.45, 2.807, 3.1, 3.611, 4.05, 4.6, 5.3, 6]
 # What the simulator does not do is stated as 0, so that it cannot hide a term that is too small.
@@ -56,20 +55,22 @@ def trial(name, seed):
     }
     simulator = {"seed": seed, "distance_m": 3, "bounce_db": -np.inf, "noise_db": -70, "antennas": antennas}
     simulator |= {f"{end}_reflection": reflection(cable) for end in ("source", "load")}
-    tables = {section: {"driver": "simulator"} for section in ("phi", "chi", "receiver")} | {
-        "antennas": {
-            "A": {"approximate_tilt_deg": antennas["A"]["longitude_deg"] / 2 % 180},
-            "B": {},
-            "C": {},
-        },
-        "scan": {"phi_step_deg": 30, "chi_step_deg": 45, "distances_m": distances_m},
-        "sweep": {"frequencies_hz": [13e9]},
-        "simulator": simulator | {"separation_error_m": 0.001 * (len(distances_m) == 1)} | faults,
-    }
-    with campaign(tomli_w.dumps(tables)) as path:
-        acquire(path, Request(antennas=tuple("ABC")), Terminal(False, quiet=True, warns=False), through=True)
-        uncertainties = stated | {"cable_reflection": cable, "antenna_reflection": antenna}
-        results = polrange.solve(path.parent, uncertainties=uncertainties).results
+    simulator |= {"separation_error_m": 0.001 * (len(distances_m) == 1)} | faults
+    settings, pairs = SimulatorSettings(**simulator), []
+    for names in every_pair("ABC"):
+        pair = MountedPair(settings, *names)
+        through = Through(
+            "through", np.log(abs(pair.through(np.array([13e9]), 0, 0)) ** 2), at_zero_roll=True
+        )
+        for distance_m in distances_m:
+            site = Site(distance_m=distance_m)
+            true_m = distance_m + random.normal(0, settings.separation_error_m)
+            reduction = measure(pair, step_scan(24, 12), separation_m=true_m, site=site)
+            ratio = reduction.pair_ratio(*map(Antenna, names), f"{names} {distance_m}", site)
+            pairs.append(replace(ratio, through=through))
+    uncertainties = stated | {"cable_reflection": cable, "antenna_reflection": antenna}
+    hint = {"A": antennas["A"]["longitude_deg"] / 2}
+    results = solve(pairs, wants_gain=True, tilts_deg=hint, uncertainties=uncertainties).results
     rows = []
     for one in results:
         truth = antennas[one.antenna]

@@ -29,14 +29,14 @@ from polrange_drivers.simulator.wire.server import Server
 from scripts.synthetic import error_deg, true_tilt_deg
 
 TWO_CUTS = ScanOptions(two_cuts=True, continuous=True)
-# The options, more keys for [simulator], and what the number of seeds is divided by: the paper's grid is slow
+# The options, more keys for [simulator], and what the number of seeds is divided by: long scans are slow
 # even on a virtual clock.
 SCANS = {
-    "--single-scan --phi-step 1": (ScanOptions(1, single_scan=True), "", 1),
-    "default": (ScanOptions(), "", 1),
-    "--phi-step 1 --chi-step 15": (ScanOptions(1, 15), "", 10),
-    "--continuous --target 0.01": (ScanOptions(continuous=True, target_deg=0.01), "", 1),
-    "--two-cuts": (ScanOptions(two_cuts=True), "", 1),
+    "--single-scan --phi-step 1": (ScanOptions(1, single_scan=True), "", 5),
+    "default": (ScanOptions(), "", 5),
+    "--phi-step 1 --chi-step 15": (ScanOptions(1, 15), "", 25),
+    "--continuous --target 0.01": (ScanOptions(continuous=True, target_deg=0.01), "", 5),
+    "--two-cuts": (ScanOptions(two_cuts=True), "", 5),
     "--two-cuts --continuous": (TWO_CUTS, "", 1),
     "the same, wow up to order 8": (TWO_CUTS, "wow_orders = 8", 1),
     "the same, readings 20 ms late": (TWO_CUTS, "reading_delay_s = 0.02", 1),

@@ -194,12 +194,12 @@ def _costs(
     costs = {}
     for powers, echoes in product((2, 3, 4), (0, 1, 2)):
         count = powers + 2 * echoes
-        # A₃ magnifies the errors most, and must leave more to check it with.
+        # A₃ magnifies the errors most. So it must leave more to check it with, and costs double.
         spare = 0 if count == 2 else 2 if count == 3 else _ENOUGH_DOF + (powers == 4)
         if count + spare <= _distinct(distance_m):
             fit = _Fit(values[:, some], noise[:, some], distance_m, frequency_hz[some], powers, echoes)
             squares = np.maximum(fit.squares, np.maximum(fit.expected, 1e-16))
-            costs[powers, echoes] = distance_m.size * np.log(squares).mean() + _COST * count
+            costs[powers, echoes] = distance_m.size * np.log(squares).mean() + _COST * (count + (powers == 4))
     return costs
 
 

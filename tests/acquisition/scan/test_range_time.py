@@ -5,16 +5,20 @@ import pytest
 
 from polrange import reduce
 from polrange_drivers.simulator.instruments import SimulatedPositioner
-from scripts.range_time_study import GOAL, trial
+from scripts.range_time_study import SCANS, trial
 from tests.acquisition.helpers import PAIR, TRUE_RATIO, configure, error_deg, faultless, stored
 
 CONTINUOUS = ("--continuous", "--phi-step", 5, "--chi-step", 90)
 
 
-def test_the_goal_is_met_on_the_reference_range():
-    trials = [trial(GOAL, seed, reading_delay_s=0.02) for seed in (1, 2)]
-    assert max(max(one.times_s) for one in trials) <= 182
-    assert np.sqrt(np.mean(np.square([one.errors_deg for one in trials]))) <= 0.01
+@pytest.mark.parametrize(
+    ("scan", "longest_s", "error_deg"),
+    [("--continuous --target 0.01", 182, 0.01), ("--two-cuts --continuous", 90, 0.008)],
+)
+def test_the_goal_is_met_on_the_reference_range(scan, longest_s, error_deg):
+    trials = [trial(SCANS[scan][0], seed, "reading_delay_s = 0.02") for seed in (1, 2)]
+    assert max(max(one.times_s) for one in trials) <= longest_s
+    assert np.sqrt(np.mean(np.square([one.errors_deg for one in trials]))) <= error_deg
     assert abs(np.mean([one.tilt_errors_deg for one in trials])) < 0.01
 
 
