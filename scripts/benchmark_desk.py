@@ -10,14 +10,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
+from polrange.analysis.inputs import Site
 from polrange.presentation.text import text_table
 from scripts.synthetic import every_pair, reference_range, write_scan
 
-REPEATS = 5
+REPEATS = 3
 SWEEP_HZ = np.linspace(8e9, 12e9, 1601)
 NINE_PAIRS = [pair for pair in every_pair("12345") if pair != ("3", "4")]
 READ = """
@@ -97,6 +99,14 @@ def measure(scratch):
     yield "the same as JSON", run(scratch, *solve, "--format", "json"), 7
     yield "the same from 190 scan files", run(network, POLRANGE, "solve", "--tilt", "1=90"), 7
     yield "--help", run(scratch, POLRANGE, "--help"), 7
+
+    apart = scratch / "apart"
+    apart.mkdir()
+    for distance_m, pair in product(np.geomspace(2, 6, 10), every_pair("125")):
+        path = apart / f"{'-'.join(pair)}-{distance_m:.3f}.h5"
+        write_scan(path, reference_range(), *pair, frequency_hz=SWEEP_HZ, site=Site(distance_m=distance_m))
+    yield "reduce, ten separations of three pairs", run(apart, POLRANGE, "reduce"), 12
+    yield "solve them, with gain", run(apart, POLRANGE, "solve", "--tilt", "1=90", "--calibrated"), 12
 
 
 def main():
