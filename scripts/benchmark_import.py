@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from polrange.analysis.inputs import Antenna, Site
-from polrange.storage.importing.importer import import_scan
-from polrange.storage.importing.readings import ImportOptions
+from polrange.storage.importing.importer import import_scans
+from polrange.storage.importing.readings import Account, ImportOptions
 from polrange.storage.ratio_table import read_ratio_table
 
 RANDOM = np.random.default_rng(0)
@@ -45,7 +45,7 @@ def scan_table(rows: int, form: str) -> str:
 
 def run_import(path: Path) -> None:
     output = path.with_suffix(".h5")
-    import_scan([path], output, Antenna("A"), Antenna("B"), Site(), ImportOptions())
+    import_scans([path], output, [Antenna("A"), Antenna("B")], Site(), ImportOptions(), Account())
     output.unlink()
 
 
