@@ -202,7 +202,9 @@ def cases():
         ),
         "stop errors 0.05 deg": Case({"stop_error_deg": 0.05}),
         "encoder steps 1 deg": Case({"encoder_step_deg": 1}),
-        "encoder steps 1 deg, 72 x 4": Case({"encoder_step_deg": 1}, samples=step_scan(72, 4)),
+        "encoder steps 1 deg, 72 x 4": Case(
+            {"encoder_step_deg": 1}, samples=step_scan(72, 4), causes=("roll-error",)
+        ),
         "encoder steps 1 deg, 12 x 6": Case({"encoder_step_deg": 1}, samples=step_scan(12, 6)),
         "worm gear": Case({"worm_error_deg": 0.1}, causes=("roll-error",)),
         "worn joints, 72 x 4": Case(

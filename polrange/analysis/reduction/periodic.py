@@ -12,6 +12,7 @@ from polrange.analysis.reduction.harmonics import (
     WORN_ORDERS,
     WOW_ORDERS,
     Term,
+    assumed_power,
     wow_terms,
 )
 
@@ -40,7 +41,13 @@ def other_errors_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) ->
     responses = np.array([fit.falls_into(term)[:2] for term in terms])
     # Wow of order 2 lands in the bins of stray signal too, and is counted with the other wow.
     powers = [fit.powers[term] - (term in CROSS) * (ASSUMED_WOW / 2) ** 2 / 2 for term in terms]
-    return np.asarray(powers @ abs(responses @ slope) ** 2 * (abs(signal) ** 2).sum(axis=0))
+    sizes = np.outer(powers, (abs(signal) ** 2).sum(axis=0))
+    if fit.resolves(*CROSS):
+        # Stray signal that the scan shows to be weak is not taken at its assumed level.
+        seen = 2 * sum(abs(fit.coefficient(term)) ** 2 for term in CROSS)
+        among = [term in CROSS for term in terms]
+        sizes[among] = np.minimum(sizes[among], seen)
+    return np.asarray((sizes * abs(responses @ slope) ** 2).sum(axis=0))
 
 
 def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
@@ -57,15 +64,28 @@ def _wow_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) -> Floats:
     """As `other_errors_power`. One harmonic of a joint's gain moves c₊ and c₋ together."""
     power = (abs(signal) ** 2).sum(axis=0)
     total = np.zeros(power.shape)
+    seen_share = {axis: _seen_share(fit, axis, power) for axis in AXES}
     for order, terms, axis in _WOW:
         responses = np.array([fit.falls_into(term)[:2] for term in terms])
         if abs(responses).max() < _NEGLIGIBLE_RESPONSE:
             continue
         size = np.full(power.shape, 2 * max(fit.powers[term] for term in terms if term not in CROSS))
+        if all(fit.powers[term] <= assumed_power(term) for term in terms):
+            size *= seen_share[axis]
         if abs(order) == 2:
             size = np.fmax(size, _second_wow_power(fit, axis, power))
         total += abs((signal * (responses @ slope)).sum(axis=0)) ** 2 * size
     return total
+
+
+def _seen_share(fit: HarmonicFit, axis: str, signal_power: Floats) -> Floats | float:
+    """A joint that shows less than the assumed wow in orders 1 and 3 is taken to have less in all."""
+    orders = (1, -1, 3, -3)
+    terms = [term for order in orders for term in wow_terms(axis, order)]
+    if not fit.resolves(*terms):
+        return 1.0
+    seen = sum(abs(fit.coefficient(term)) ** 2 for term in terms) / signal_power
+    return np.asarray(np.minimum(2 * seen / sum((ASSUMED_WOW / order) ** 2 for order in orders), 1))
 
 
 def _second_order(fit: HarmonicFit, power: Floats) -> Floats:
