@@ -179,7 +179,9 @@ class VisaInstrument:
             with redirect_stdout(None):
                 self._session = self._manager.open_resource(self._name, open_timeout=_ms(self._timeout_s))
         except Exception as error:  # pyvisa-py raises plain Exception too
-            if self._name.startswith(("GPIB", "USB")) and "install" in str(error).lower():
+            if self._name.startswith(("GPIB", "USB")) and re.search(
+                "install|no class", str(error), re.IGNORECASE
+            ):
                 raise TransportUnusable(_NO_GPIB if self._name.startswith("GPIB") else _NO_USB) from error
             raise OSError(_first_line(error)) from error
         self._session_timeout_ms = 0

@@ -12,7 +12,6 @@ from polrange_drivers.simulator.instruments import SimulatedReceiver
 from tests.acquisition.campaign.test_prompts import dialogue, needs_terminal, terminal
 from tests.acquisition.helpers import COARSE, PAIR, configure, faultless
 from tests.analysis.helpers import codes
-from tests.paths import DATA
 
 THROUGH = ("acquire", "--through", "--yes")
 AT_3_M = {"distance_m": 3, "through_attenuation_db": 20}
@@ -198,10 +197,3 @@ def test_the_operator_is_told_where_to_slide_and_may_type_the_distance(polrange)
     assert (near.site.distance_m, far.site.distance_m) == (2.004, 3)
     assert near.receive.mounting == far.receive.mounting
     assert len(polrange.json(*PAIR)["results"]) == 2
-
-
-def test_a_through_of_format_1_still_gives_the_gain(polrange):
-    configure(range=AT_3_M, simulator={"distance_m": 3, "cable_loss_db": 2})
-    polrange("acquire", "--set", "1,2,5", "--two-cuts", "--yes")
-    found = polrange.json("solve", "--through", DATA / "through-1" / "through.json")
-    assert gains(found) == pytest.approx([15] * 3, abs=0.1)

@@ -93,7 +93,7 @@ def test_a_frequency_out_of_range_is_refused(make_rig, driver):
 @every_driver
 def test_time_stamps_place_each_frequency_on_a_turning_axis(make_rig, driver):
     frequencies_hz = np.linspace(1e9, 1.2e9, 3)
-    reading_s = 0.015 if driver == "template" else 0.04
+    reading_s = {"template": 0.015, "nanovna2": 0.16}.get(driver, 0.04)
     rig = make_rig(driver, averages=2, simulator={"reading_s": reading_s})
     receiver = rig.open()
     sampled_s = []
