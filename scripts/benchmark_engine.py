@@ -17,7 +17,7 @@ from polrange.acquisition.hardware.angles import AxisAngles
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import Equipment
 from polrange.acquisition.hardware.retry import Retrier
-from polrange.acquisition.scan.grid import Grid
+from polrange.acquisition.scan.grid import Grid, Rolls
 from polrange.acquisition.scan.passes import scan_pair
 from polrange.acquisition.scan.recorder import Recorder, point_members
 from polrange.analysis.inputs import Antenna
@@ -52,7 +52,7 @@ class InstantReceiver:
 
 def engine_ms(path, rows, frequencies_hz):
     """For each point. The simulated stages' own time counts against the engine."""
-    retrier, grid = Retrier(VirtualClock()), Grid("phi", 360, rows)
+    retrier, grid = Retrier(VirtualClock()), Grid("phi", Rolls.whole_turn(360), Rolls.whole_turn(rows))
     settings = SimulatedPositioner.Settings(driver="simulator")
     axes = {
         name: Axis(

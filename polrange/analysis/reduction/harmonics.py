@@ -51,6 +51,8 @@ _SIGNAL_INDEPENDENCE = 0.05
 _ERROR_INDEPENDENCE = 0.005
 # A term counts as resolved only if fitting it raises the signal's noise variance by less than this.
 _MOST_INFLATION = 100.0
+# Up to this many points, the design matrix is worked out once and kept.
+_KEPT_POINTS = 10_000
 
 
 def wow_terms(axis: str, order: int) -> tuple[Term, ...]:
@@ -98,6 +100,17 @@ class Model:
 
     def design(self, points: slice | Indices) -> Complexes:
         """The matrix A: each term at these points, shape (points, terms)."""
+        if self.samples.phi_deg.size <= _KEPT_POINTS:
+            return self._whole_design[points]
+        return self._design(points)
+
+    @cached_property
+    def _whole_design(self) -> Complexes:
+        design = np.ascontiguousarray(self._design(slice(None)))
+        design.flags.writeable = False
+        return design
+
+    def _design(self, points: slice | Indices) -> Complexes:
         m, n, envelopes = zip(*self.terms, strict=True)
         design = _powers(self.samples.phi_deg[points], m) * _powers(self.samples.chi_deg[points], n)
         for column, name in enumerate(envelopes):
