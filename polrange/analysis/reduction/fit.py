@@ -18,7 +18,6 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Indices, batches
 from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, TIME, Model, Term, assumed_power
-from polrange.analysis.reduction.roll import stops_of
 from polrange.errors import PolrangeError
 
 # Above this many values the products are taken in single precision, at twice the speed.
@@ -176,7 +175,7 @@ def _expected_powers(
     clear[resolved] = np.where(measured > 9 * doubt, measured, 0)
     # Products of the two joints' wow look like a small drift, and fitting them as one does harm. Only two
     # cuts, which have no further rows to average a drift out, gain more than they lose.
-    if min(stops_of(angles).max() for angles in (model.samples.phi_deg, model.samples.chi_deg)) > 1:
+    if min(model.stop_counts.values()) > 2:
         powers[drifts] *= _DRIFT_TRUST
     return np.asarray(np.maximum(powers, clear))
 

@@ -53,6 +53,7 @@ _ERROR_INDEPENDENCE = 0.005
 _MOST_INFLATION = 100.0
 # Up to this many points, the design matrix is worked out once and kept.
 _KEPT_POINTS = 10_000
+_BIN_DEG = 15.0
 
 
 def wow_terms(axis: str, order: int) -> tuple[Term, ...]:
@@ -131,6 +132,11 @@ class Model:
         return self.gram_over(np.arange(self.samples.phi_deg.size))
 
     @cached_property
+    def stop_counts(self) -> dict[str, int]:
+        """How many stops each axis has. Chi comes first, so that `min` takes it where they are equal."""
+        return {axis: int(stops_of(getattr(self.samples, f"{axis}_deg")).max()) + 1 for axis in AXES[::-1]}
+
+    @cached_property
     def resolved(self) -> list[int]:
         """The places in `terms` of those that the samples can tell from all earlier ones."""
         count = self.samples.phi_deg.size
@@ -158,6 +164,19 @@ class Model:
                 variance = raised
                 left -= np.outer(left[:, index], left[index] / independence)
         return kept
+
+
+def stops_of(angle_deg: Floats) -> Indices:
+    """A number for each reading, equal for those at one stop of the axis. Fine steps are taken in bins."""
+    order = np.argsort(angle_deg)
+    gaps_deg = np.diff(angle_deg[order], prepend=angle_deg.min())
+    stop = np.empty(order.size, int)
+    moved = gaps_deg > np.clip(0.3 * gaps_deg.max(), 2.5, _BIN_DEG / 2)
+    stop[order] = np.cumsum(moved)
+    if np.bincount(stop[order], gaps_deg * ~moved).max() > _BIN_DEG:
+        # The odd offset keeps the edges of the bins away from the angles of any usual grid.
+        return np.unique((angle_deg - angle_deg.min() + 0.37) // _BIN_DEG, return_inverse=True)[1]
+    return stop
 
 
 def model_of(samples: Samples, worn: bool) -> Model:

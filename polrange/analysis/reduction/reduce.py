@@ -20,7 +20,6 @@ from polrange.analysis.reduction.fit import HarmonicFit, fit_harmonics
 from polrange.analysis.reduction.gate import Gated, apply_gate
 from polrange.analysis.reduction.harmonics import (
     ASSUMED_STRAY_DB,
-    AXES,
     CROSS,
     SPEED,
     envelope_terms,
@@ -30,7 +29,7 @@ from polrange.analysis.reduction.joints import joint_gain
 from polrange.analysis.reduction.opposite_hand import cross_bins
 from polrange.analysis.reduction.periodic import other_errors_power, periodic_variance
 from polrange.analysis.reduction.ripple import Ripple, find_ripple
-from polrange.analysis.reduction.roll import AxisRoll, find_roll_errors, stops_of
+from polrange.analysis.reduction.roll import AxisRoll, find_roll_errors
 from polrange.analysis.reduction.scan_checks import check_pattern
 from polrange.analysis.reduction.sketch import Sketcher, SketchFit, fit_sketch
 from polrange.analysis.reduction.wander import WANDER_DOF, find_wander
@@ -123,7 +122,7 @@ def reduce_samples(
     diagnosis, wander, cross = diagnose(fit), find_wander(sketch), cross_bins(fit)
     signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
     roll = find_roll_errors(sketch, float(np.median(wander.variance(signal)[1])) if wander else 0.0)
-    still_axis, stops = _still_axis(sketch.model.samples)
+    still_axis, stops = min(sketch.model.stop_counts.items(), key=lambda item: item[1])
     if cross and stops == 2:
         signal = cross.with_equal_cuts(fit, still_axis)
     if gate_ns is not None:
@@ -207,9 +206,3 @@ def _only(good: Mask, blocks: Iterable[Complexes]) -> Iterator[Complexes]:
 def _noise_gain(fit: HarmonicFit, slope: Complexes) -> Floats:
     """The mean |slope · δc|² for noise of unit power. `slope` has shape (2, frequencies)."""
     return np.asarray(np.einsum("af,ab,bf->f", slope, fit.unit_covariance[:2, :2], slope.conj()).real)
-
-
-def _still_axis(samples: Samples) -> tuple[str, int]:
-    """The axis with fewer stops, and their number."""
-    stops = {axis: int(stops_of(getattr(samples, f"{axis}_deg")).max()) + 1 for axis in AXES[::-1]}
-    return min(stops.items(), key=lambda item: item[1])

@@ -29,6 +29,7 @@ from polrange.analysis.reduction.harmonics import (
     WOW_ORDERS,
     Term,
     envelope_terms,
+    stops_of,
     wow_terms,
 )
 from polrange.analysis.reduction.sketch import SketchFit
@@ -39,7 +40,6 @@ _COST, _ECCENTRIC_COST, _SCATTER_COST = 24.0, 12.0, 6.0
 # Wow times stray signal looks like a roll error. So do the small errors of a coarse profile.
 _LARGE_WOW, _LEAST_ROLL_RAD = 0.02, np.radians(0.003)
 _USELESS_RAD = np.radians(3)
-_BIN_DEG = 15.0
 _SLIP_MOMENTS = 23
 
 
@@ -87,19 +87,6 @@ def find_roll_errors(fit: SketchFit, wander_variance: float) -> dict[str, AxisRo
         axis = min(found, key=lambda name: abs(found[name].shape_rad))
         found[axis] = AxisRoll(found[axis].correction_rad, examined=True)
     return found
-
-
-def stops_of(angle_deg: Floats) -> Indices:
-    """A number for each reading, equal for those at one stop of the axis. Fine steps are taken in bins."""
-    order = np.argsort(angle_deg)
-    gaps_deg = np.diff(angle_deg[order], prepend=angle_deg.min())
-    stop = np.empty(order.size, int)
-    moved = gaps_deg > np.clip(0.3 * gaps_deg.max(), 2.5, _BIN_DEG / 2)
-    stop[order] = np.cumsum(moved)
-    if np.bincount(stop[order], gaps_deg * ~moved).max() > _BIN_DEG:
-        # The odd offset keeps the edges of the bins away from the angles of any usual grid.
-        return np.unique((angle_deg - angle_deg.min() + 0.37) // _BIN_DEG, return_inverse=True)[1]
-    return stop
 
 
 def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | None:
@@ -170,7 +157,7 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
 def _wow_product(fit: SketchFit, axis: str) -> float:
     """If the other axis has few stops, its wow times this axis's wow looks like a roll error."""
     other, known = AXES[axis == AXES[0]], fit.coefficients
-    if stops_of(getattr(fit.model.samples, f"{other}_deg")).max() >= 4:
+    if fit.model.stop_counts[other] > 4:
         return 0.0
     errors = sum(
         np.sum(abs(one) ** 2) for term, one in known.items() if term not in SIGNAL and not term.envelope

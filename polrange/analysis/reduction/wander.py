@@ -11,7 +11,6 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.reduction.harmonics import CROSS, SIGNAL
-from polrange.analysis.reduction.roll import stops_of
 from polrange.analysis.reduction.sketch import SketchFit
 from polrange.analysis.units import wrapped
 
@@ -62,9 +61,7 @@ def find_wander(fit: SketchFit) -> Wander | None:
     # Noise is the same in both parts, and a walk raises its own part's estimate of chance. Use the lower.
     significant = np.array(falls) > np.maximum(_SIGMAS * min(chances), 0.4 * np.array(chances))
     # The fit has taken up a part of the walk: about as much as two rows of the scan hold.
-    rows = 1 + min(
-        stops_of(angles).max() for angles in (fit.model.samples.phi_deg, fit.model.samples.chi_deg)
-    )
+    rows = min(fit.model.stop_counts.values())
     left = max(1 - 2 / rows, 0.3)
     variances = (significant * 2 * np.array(falls) / ((lag - 1) * block) * reach / left).tolist()
     return Wander(*variances) if any(variances) else None
