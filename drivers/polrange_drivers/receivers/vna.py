@@ -1,7 +1,6 @@
 """What the analyzers with an error queue, a power level and a choice of parameter do alike."""
 
 from abc import abstractmethod
-from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
@@ -58,8 +57,7 @@ class Vna(Analyzer):
                 self._restore()
             # Some analyzers refuse a level below their range, and do not say where that ends.
             for share in (1, 0.75, 0.5, 0.25, 0):
-                with suppress(_Refused):
-                    self._try_power(scan_dbm - share * by_db)
+                if self._takes_power(scan_dbm - share * by_db):
                     break
             level_dbm = self.read_power()
             self._lowered_dbm = level_dbm if by_db else None
@@ -75,14 +73,11 @@ class Vna(Analyzer):
             raise InstrumentError(f"{self.link.name} cannot measure {parameter!a}: {reason}.") from None
         return self.configure(self._wanted_hz)
 
-    def _try_power(self, level_dbm: float) -> None:
+    def _takes_power(self, level_dbm: float) -> bool:
         try:
             self.send_power(level_dbm)
         except (LinkError, ProtectiveTrip):
             raise
-        except InstrumentError as error:
-            raise _Refused(error) from error
-
-
-class _Refused(InstrumentError):
-    """The analyzer did not take a power level."""
+        except InstrumentError:
+            return False
+        return True
