@@ -31,7 +31,7 @@ _WESTERN = {
     0: re.compile(f"[{_SIGN}£³]{{0,3}}|[{_SIGN}]?[{_LETTER}][{_SIGN}]?"),
 }
 # ISO 2022, as in Japanese mail, is ASCII with escape sequences.
-_UNREAD = re.compile("\ufffd|\x1b[$]")
+_UNREAD = ("\ufffd", "\x1b$")
 _TYPESET = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "−": "-", "–": "-", "“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"}
 )
@@ -98,9 +98,9 @@ def read_text(path: Path, holds_names: bool = False) -> str:
             raise PolrangeError(f"{path} is in a binary format that polrange does not read. {USE_SAVE_SCAN}.")
         raise PolrangeError(f"{path} is damaged: line {line} holds a zero byte. Save or export it again.")
     text = text if "\n" in text else text.replace("\r", "\n")
-    if holds_names and _UNREAD.search(text):
+    if holds_names and _is_unread(text):
         for line, content in enumerate(text.split("\n"), 1):
-            if _UNREAD.search(_without_comment(content, path.suffix.lower() == ".toml")):
+            if _is_unread(_without_comment(content, path.suffix.lower() == ".toml")):
                 raise PolrangeError(
                     f"{path}, line {line}: the text is in an unknown code page. Save it as UTF-8."
                 )
@@ -166,6 +166,10 @@ def _western(letter_before: str, run: str, letter_after: str) -> str:
     if text == run or (_WESTERN[len(letter_before + letter_after)].fullmatch(text) and not capital_in_word):
         return text
     return "\ufffd" * len(run)
+
+
+def _is_unread(text: str) -> bool:
+    return any(mark in text for mark in _UNREAD)
 
 
 def _without_comment(line: str, is_toml: bool) -> str:

@@ -19,7 +19,7 @@ from polrange.analysis.inputs import Site
 from polrange.presentation.text import text_table
 from scripts.synthetic import every_pair, reference_range, write_scan
 
-REPEATS = 3
+ROUNDS = 5
 SWEEP_HZ = np.linspace(8e9, 12e9, 1601)
 NINE_PAIRS = [pair for pair in every_pair("12345") if pair != ("3", "4")]
 READ = """
@@ -40,24 +40,31 @@ atexit.register(lambda: print(peak_kb(), file=sys.stderr))
 
 
 def run(folder, code, *arguments):
-    """The median time in seconds, and the peak memory in MB."""
-    times_s = []
-    for _ in range(REPEATS):
-        started_s = time.perf_counter()
-        done = subprocess.run(
-            [sys.executable, "-c", PEAK + code, *arguments],
-            cwd=folder,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            check=True,
-        )
-        times_s.append(time.perf_counter() - started_s)
-    return float(np.median(times_s)), float(done.stderr.split()[-1]) / 1024
+    """The time in seconds, and the peak memory in MB."""
+    started_s = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", PEAK + code, *arguments],
+        cwd=folder,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        check=True,
+    )
+    return time.perf_counter() - started_s, float(done.stderr.split()[-1]) / 1024
 
 
-def scans(folder, pairs, frequency_hz=SWEEP_HZ, grid=(360, 24), jitter_deg=0):
+def compare(baseline, processes):
+    """A machine's speed changes from minute to minute. So each round runs them all, the baseline first."""
+    names, commands = zip(baseline, *processes.items(), strict=True)
+    rounds = np.array([[run(*command) for command in commands] for _ in range(ROUNDS)])
+    times_s, peaks_mb = np.median(rounds, axis=0).T
+    ratios = np.median(rounds[..., 0] / rounds[:, :1, 0], axis=0)
+    for name, time_s, ratio, peak_mb in zip(names, times_s, ratios, peaks_mb, strict=True):
+        yield [name, names[0], f"{time_s:.2f}", f"{ratio:.2f}", f"{peak_mb:.0f}"]
+
+
+def scans(folder, pairs, frequency_hz=SWEEP_HZ, grid=(360, 24), jitter_deg=0, **faults):
     folder.mkdir()
-    settings = reference_range({str(name): (80 + name, 9 * name) for name in range(6, 21)})
+    settings = reference_range({str(name): (80 + name, 9 * name) for name in range(6, 21)}, **faults)
     for pair in pairs:
         write_scan(
             folder / f"{'-'.join(pair)}.h5", settings, *pair, grid, frequency_hz, jitter_deg=jitter_deg
@@ -65,57 +72,63 @@ def scans(folder, pairs, frequency_hz=SWEEP_HZ, grid=(360, 24), jitter_deg=0):
     return folder
 
 
-def measure(scratch):
-    """Rows of (what, time and memory, the row that is its baseline)."""
+def measure_reduce(scratch):
     reduce = (POLRANGE, "reduce", "--format", "json")
     even = scans(scratch / "even", NINE_PAIRS)
-    yield "h5py and numpy.fft.fft2, nine files", run(even, FFT), 0
-    yield "h5py alone, nine files", run(even, READ), 0
-    yield "reduce, nine files", run(even, *reduce), 0
-    one_file = run(even, *reduce, "1-2.h5")
-    shutil.rmtree(even)
-    yield (
-        "reduce, nine files with read-back angles",
-        run(scans(scratch / "read", NINE_PAIRS, jitter_deg=0.02), *reduce),
-        2,
+    read = scans(scratch / "read", NINE_PAIRS, jitter_deg=0.02, scatter_db=-50)
+    worn = scans(scratch / "worn", NINE_PAIRS, wow_orders=8)
+    yield from compare(
+        ("h5py and numpy.fft.fft2, nine files", (even, FFT)),
+        {
+            "h5py alone": (even, READ),
+            "reduce": (even, *reduce),
+            "reduce, as CSV": (even, POLRANGE, "reduce", "--format", "csv"),
+            "reduce, in a room, with read-back angles and times": (read, *reduce),
+            "reduce, with worn joints": (worn, *reduce),
+        },
     )
-    yield "reduce, one file", one_file, 4
-    yield (
-        "reduce, 10 times the points",
-        run(scans(scratch / "points", NINE_PAIRS[:1], grid=(360, 240)), *reduce),
-        4,
-    )
+    shutil.rmtree(read)
+    shutil.rmtree(worn)
+    points = scans(scratch / "points", NINE_PAIRS[:1], grid=(360, 240))
     sweep = scans(scratch / "sweep", NINE_PAIRS[:1], np.linspace(8e9, 12e9, 16010))
-    yield "reduce, 10 times the frequencies", run(sweep, *reduce), 4
+    yield from compare(
+        ("reduce, one file", (even, *reduce, "1-2.h5")),
+        {"10 times the points": (points, *reduce), "10 times the frequencies": (sweep, *reduce)},
+    )
 
-    yield "python -c 'import numpy'", run(scratch, "import numpy"), 7
+
+def measure_solve(scratch):
     network = scans(scratch / "network", every_pair([str(name) for name in range(1, 21)]), grid=(12, 6))
     with (scratch / "ratios.csv").open("wb") as table:
         subprocess.run(
             [sys.executable, "-m", "polrange", "reduce", network, "--format", "csv"], stdout=table, check=True
         )
-    solve = (POLRANGE, "solve", "ratios.csv", "--tilt", "1=90")
-    yield "solve, 20 antennas, 190 pairs", run(scratch, *solve), 7
-    yield "the same as JSON", run(scratch, *solve, "--format", "json"), 7
-    yield "the same from 190 scan files", run(network, POLRANGE, "solve", "--tilt", "1=90"), 7
-    yield "--help", run(scratch, POLRANGE, "--help"), 7
+    solve = (POLRANGE, "solve", "--tilt", "1=90")
+    yield from compare(
+        ("python -c 'import numpy'", (scratch, "import numpy")),
+        {
+            "solve, 20 antennas, 190 pairs": (scratch, *solve, "ratios.csv"),
+            "the same from 190 scan files": (network, *solve),
+            "--help": (scratch, POLRANGE, "--help"),
+        },
+    )
 
     apart = scratch / "apart"
     apart.mkdir()
     for distance_m, pair in product(np.geomspace(2, 6, 10), every_pair("125")):
         path = apart / f"{'-'.join(pair)}-{distance_m:.3f}.h5"
         write_scan(path, reference_range(), *pair, frequency_hz=SWEEP_HZ, site=Site(distance_m=distance_m))
-    yield "reduce, ten separations of three pairs", run(apart, POLRANGE, "reduce"), 12
-    yield "solve them, with gain", run(apart, POLRANGE, "solve", "--tilt", "1=90", "--calibrated"), 12
+    yield from compare(
+        ("reduce, ten separations of three pairs", (apart, POLRANGE, "reduce")),
+        {"solve them, with gain": (apart, *solve, "--calibrated")},
+    )
 
 
 def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        results = list(measure(Path(scratch)))
-    rows = [
-        [name, results[base][0], f"{time_s:.2f}", f"{time_s / results[base][1][0]:.2f}", f"{peak_mb:.0f}"]
-        for name, (time_s, peak_mb), base in results
-    ]
+    rows = []
+    for measure in (measure_reduce, measure_solve):
+        with tempfile.TemporaryDirectory() as scratch:
+            rows += measure(Path(scratch))
     print(text_table(["Process", "Baseline", "Time (s)", "Ratio", "Peak (MB)"], rows, left=2))
 
 

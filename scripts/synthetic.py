@@ -94,7 +94,9 @@ def every_pair(names):
 def write_scan(
     path, settings, transmit, receive, grid=(24, 12), frequency_hz=(13e9,), site=None, jitter_deg=0
 ):
-    """`transmit` and `receive` are names or Antenna records. With jitter, read-back angles are stored."""
+    """`transmit` and `receive` are names or Antenna records. With jitter, read-back angles and times are
+    stored.
+    """
     transmit, receive = (Antenna(one) if isinstance(one, str) else one for one in (transmit, receive))
     frequency_hz = np.asarray(frequency_hz, dtype=float)
     header = ScanHeader(transmit, receive, turn(grid[0]), turn(grid[1]), frequency_hz, site or Site())
@@ -102,12 +104,13 @@ def write_scan(
     planned_deg = np.meshgrid(header.phi_deg, header.chi_deg, indexing="ij")
     phi_deg, chi_deg = planned_deg + jitter_deg * np.random.default_rng(0).standard_normal((2, *grid))
     with h5py.File(path, "w") as file:
-        lay_out(file, header, ("phi_read_deg", "chi_read_deg") if jitter_deg else ())
+        lay_out(file, header, ("phi_read_deg", "chi_read_deg", "time_s") if jitter_deg else ())
         for row in range(grid[0]):
             file["voltage"][row] = pair.voltage(phi_deg[row, :, None], chi_deg[row, :, None], frequency_hz)
         file["done"][...] = 1
         if jitter_deg:
             file["phi_read_deg"][...], file["chi_read_deg"][...] = phi_deg, chi_deg
+            file["time_s"][...] = 0.4 * np.arange(phi_deg.size).reshape(grid, order="F")
     return path
 
 

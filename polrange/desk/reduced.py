@@ -10,7 +10,7 @@ import numpy as np
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.frequencies import describe_hz
 from polrange.analysis.inputs import PairRatio
-from polrange.analysis.reduction.harmonics import TooFewSamples
+from polrange.analysis.reduction.model import TooFewSamples
 from polrange.analysis.reduction.notices import scan_notices
 from polrange.analysis.reduction.reduce import Reduction, reduce_samples
 from polrange.analysis.reduction.scan_checks import UncoupledPair

@@ -45,14 +45,13 @@ def with_budget(pair: PairRatio, cells: Sequence[str], stated: Floats) -> PairRa
     """
     if not all(cells):
         return None
-    layout = [entry.split() for entry in cells[0].split("|")]
-    words = np.array([cell.replace("|", " ").replace(",", ".").split() for cell in cells])
-    entries, start = {}, 0
-    for entry in layout:
-        if not entry or (words[:, start] != entry[0]).any():
-            raise ValueError("its rows differ")
-        entries[entry[0]] = words[:, start + 1 : start + len(entry)].astype(float)
-        start += len(entry)
+    layout = [(name, len(numbers)) for name, *numbers in map(str.split, cells[0].split("|"))]
+    fields = [(name, [("name", f"U{len(name) + 1}"), ("numbers", float, (count,))]) for name, count in layout]
+    lines = [cell.replace("|", " ").replace(",", ".") for cell in cells]
+    table = np.loadtxt(lines, np.dtype(fields), comments=None, ndmin=1)
+    if len(table) != len(cells) or any((table[name]["name"] != name).any() for name, _ in layout):
+        raise ValueError("its rows differ")
+    entries = {name: table[name]["numbers"].copy() for name, _ in layout}
     sizes = {"u": 2, "stray": 15} | dict.fromkeys(_SITE_KEYS, 1)
     if "u" not in entries or any(one.shape[1] != sizes.get(name, 3) for name, one in entries.items()):
         raise ValueError("it is cut short")

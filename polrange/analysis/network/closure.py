@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from polrange.analysis.arrays import Floats, Indices, Mask
-from polrange.analysis.network.least_squares import LinearFit, fit_linear
+from polrange.analysis.arrays import Floats, Indices, Mask, frequency_bands
+from polrange.analysis.network.least_squares import LinearFit, fit_linear, row_products
 from polrange.analysis.network.observations import Observations
 
 _WIDEN_BELOW = 0.05
@@ -88,7 +88,8 @@ class _Residuals:
             design, value, np.where(self._unstated[..., np.newaxis], 1.0, observations.variance)
         )
         # The share of a row's own error that stays in its residual: 1 less its leverage.
-        self._free = np.maximum(1 - fit.weight * ((fit.inverse @ design.T) * design.T).sum(axis=-2), 0)
+        spread = fit.inverse.reshape(*value.shape[:2], -1) @ row_products(design).T
+        self._free = np.maximum(1 - fit.weight * spread, 0)
         self._squares = (fit.weight * fit.residual**2).sum(axis=-1)
         # How far Σ w r² falls if one row is left out.
         self._blame = (self._free > 1e-6) * fit.weight * fit.residual**2 / np.maximum(self._free, 1e-6)
@@ -182,10 +183,11 @@ def _expected_squares(observations: Observations, fit: LinearFit, free: Floats) 
         if errors.independent or errors.worst_case:
             share = (weight * free[..., errors.rows] * errors.variance).sum(axis=-1)
         else:
-            pulls = errors.by_error(
-                (weight * errors.size)[..., np.newaxis, :] * observations.design[errors.rows].T
-            )
-            absorbed = (pulls * (fit.inverse @ pulls)).sum(axis=(-2, -1))
+            weighted, columns = weight * errors.size, observations.design[errors.rows].T
+            absorbed = np.empty(expected.shape)
+            for band in frequency_bands(absorbed.shape[1], columns.size):
+                pulls = errors.by_error(weighted[:, band, np.newaxis, :] * columns)
+                absorbed[:, band] = (pulls * (fit.inverse[:, band] @ pulls)).sum(axis=(-2, -1))
             share = np.maximum((weight * errors.variance).sum(axis=-1) - absorbed, 0)
         expected += share
         firm += 0 if errors.allowance else share

@@ -37,10 +37,14 @@ def fit_linear(design: Floats, value: Floats, variance: Floats) -> LinearFit:
     else:
         variance = np.maximum(variance, 1e-30)
         weight = np.maximum(variance.min(axis=-1, keepdims=True) / variance, _LEAST_WEIGHT)
-        outer = (design[:, :, np.newaxis] * design[:, np.newaxis, :]).reshape(rows, -1)
-        inverse = np.linalg.inv((weight @ outer).reshape(*value.shape[:2], unknowns, unknowns))
+        inverse = np.linalg.inv((weight @ row_products(design)).reshape(*value.shape[:2], unknowns, unknowns))
     estimate = weighted_sum(inverse, (weight * value) @ design)
     return LinearFit(estimate, value - estimate @ design.T, weight, inverse)
+
+
+def row_products(design: Floats) -> Floats:
+    """aᵀa for each row a of A, flattened to shape (rows, unknowns²)."""
+    return (design[:, :, np.newaxis] * design[:, np.newaxis, :]).reshape(len(design), -1)
 
 
 def unwrap(observations: Observations) -> Floats:

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from polrange.analysis.arrays import Floats, batches
+from polrange.analysis.arrays import Floats, frequency_bands
 from polrange.analysis.network.closure import Closure
 from polrange.analysis.network.errors import weighted_sum
 from polrange.analysis.network.least_squares import LinearFit
 from polrange.analysis.network.observations import Observations
 from polrange.analysis.units import NORMAL_COVERAGE
-
-_BAND_VALUES = 250_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ def propagate(observations: Observations, fit: LinearFit, closure: Closure) -> P
     below, above, doubt, scatter, unstated = np.zeros((5, *shape))
     all_rows = np.arange(design.shape[0])
     # S is large, so it is formed for a few frequencies at a time.
-    for band in batches(shape[1], max(1, _BAND_VALUES // design.size)):
+    for band in frequency_bands(shape[1], design.size):
         at, frequencies = np.s_[:, band], np.arange(band.start, band.stop)
         sensitivity = fit.inverse[at] @ design.T * fit.weight[at][..., np.newaxis, :]
         for errors in observations.subset(frequencies, all_rows).errors:

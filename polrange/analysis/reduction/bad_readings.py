@@ -12,11 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Mask, batches
-from polrange.analysis.reduction.harmonics import CROSS, LEAKAGE, SIGNAL, Model, assumed_power
-from polrange.analysis.reduction.sketch import evaluate, project
+from polrange.analysis.arrays import Complexes, Mask, batches, power_of
+from polrange.analysis.reduction.harmonics import CROSS, LEAKAGE, SIGNAL, assumed_power
+from polrange.analysis.reduction.model import Model
 
-_FEWEST_POINTS = 16
+_FEWEST_POINTS, _PATTERN_POINTS = 16, 1000
 # Against the pattern's peak. A smaller error does little harm, and counts as noise.
 _LEAST_ERROR = 0.01
 # Limits of |residual|². The second is 6σ of receiver noise, and 4.8σ of angle jitter at its worst.
@@ -44,15 +44,17 @@ def find_bad_readings(model: Model, values: Complexes) -> Mask:
 def _far_from_the_pattern(model: Model, values: Complexes, zero: Mask) -> Mask:
     """Reweighting by 1/|residual| minimises Σ|residual|, which wild readings hardly move."""
     design = replace(model, terms=(*SIGNAL, *CROSS, LEAKAGE)).design(slice(None))
-    weight, excess = 1.0 * ~zero, np.zeros(len(values))
+    # A part of a long scan fixes five terms well enough. A fixed stride could fall in step with the rows.
+    chosen = np.random.default_rng(0).permutation(np.flatnonzero(~zero))[:_PATTERN_POINTS]
+    some_design, some_values, weight = design[chosen], values[chosen], np.ones(chosen.size)
     for _ in range(5):
-        weighted = design.conj().T * weight
-        gram = weighted @ design + 1e-9 * weight.sum() * np.eye(design.shape[1])
-        power = abs(values - design @ np.linalg.solve(gram, weighted @ values)) ** 2
-        limit = np.maximum(_TIMES_MEDIAN * np.median(power[~zero], axis=0), _LEAST_ERROR**2)
-        excess = (power / limit).max(axis=1)
-        weight = ~zero / np.sqrt(np.maximum(excess, 1 / _TIMES_MEDIAN))
-    return excess > 1
+        weighted = some_design.conj().T * weight
+        gram = weighted @ some_design + 1e-9 * weight.sum() * np.eye(design.shape[1])
+        coefficients = np.linalg.solve(gram, weighted @ some_values)
+        power = power_of(some_values - some_design @ coefficients)
+        limit = np.maximum(_TIMES_MEDIAN * np.median(power, axis=0), _LEAST_ERROR**2)
+        weight = 1 / np.sqrt(np.maximum((power / limit).max(axis=1), 1 / _TIMES_MEDIAN))
+    return np.asarray((power_of(values - design @ coefficients) > limit).any(axis=1))
 
 
 def _far_from_the_others(model: Model, values: Complexes, bad: Mask) -> Mask:
@@ -62,7 +64,7 @@ def _far_from_the_others(model: Model, values: Complexes, bad: Mask) -> Mask:
     gram = model.gram - model.gram_over(np.flatnonzero(bad))
     penalty = [_USUAL_NOISE / (1 if term.envelope else min(assumed_power(term), 1)) for term in model.terms]
     inverse = np.linalg.inv(gram + np.diag(penalty))
-    power = abs(values - evaluate(model, inverse @ project(model, values * ~bad[:, np.newaxis]))) ** 2
+    power = power_of(values - model.evaluate(inverse @ model.project(values * ~bad[:, np.newaxis])))
     free_share = max(1 - np.sum(inverse * gram.T).real / np.count_nonzero(~bad), 0.01)
     usual = np.quantile(power[~bad], 0.9, axis=0) / free_share
     excess = (power / np.maximum(_TIMES_LARGEST_TENTH * usual, _LEAST_ERROR**2)).max(axis=1)

@@ -13,11 +13,13 @@ On a full, even grid both are the bins of the 2-D DFT.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, Indices, batches
-from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, TIME, Model, Term, assumed_power
+from polrange.analysis.arrays import Complexes, Floats, Indices, batches, power_of
+from polrange.analysis.reduction.harmonics import ASSUMED_STRAY_DB, TIME, Term, assumed_power
+from polrange.analysis.reduction.model import Model
 from polrange.errors import PolrangeError
 
 # Above this many values the products are taken in single precision, at twice the speed.
@@ -58,12 +60,17 @@ class HarmonicFit:
     def noise_dof(self) -> int:
         return 2 * (self.points - len(self.terms))
 
+    @cached_property
+    def places(self) -> dict[Term, int]:
+        """Of each term in `terms`."""
+        return {term: place for place, term in enumerate(self.terms)}
+
     def coefficient(self, term: Term) -> Complexes:
-        return np.asarray(self.coefficients[self.terms.index(term)])
+        return np.asarray(self.coefficients[self.places[term]])
 
     def coefficient_noise(self, term: Term) -> Floats:
         """Expected |error|² of that coefficient."""
-        index = self.terms.index(term)
+        index = self.places[term]
         return np.asarray(self.unit_covariance[index, index].real * self.noise_power)
 
     def falls_into(self, term: Term) -> Complexes:
@@ -71,7 +78,7 @@ class HarmonicFit:
         return self.responses.get(term, np.zeros(len(self.terms), complex))
 
     def resolves(self, *terms: Term) -> bool:
-        return all(term in self.terms for term in terms)
+        return all(term in self.places for term in terms)
 
     def at(self, frequencies: Indices) -> "HarmonicFit":
         return replace(
@@ -183,15 +190,10 @@ def _expected_powers(
 def _accumulate(
     model: Model, travel: _Travel, blocks: Iterable[Complexes], spots: Indices, single: bool
 ) -> tuple[Complexes, Floats, Complexes]:
-    """Aᴴv for each travel group, Σ|v|², and the voltages at the `spots`.
-
-    Terms come in conjugate pairs, so real products with their cosines and sines do it in half the work.
-    """
-    halves = tuple(dict.fromkeys(max(term, term.conjugate) for term in model.terms))
-    half_model = replace(model, terms=halves)
+    """Aᴴv for each travel group, Σ|v|², and the voltages at the `spots`."""
     dtype = np.dtype(np.complex64 if single else np.complex128)
     groups, frequencies = len(travel.turn_rad), travel.sweep_fraction.size
-    products = np.zeros((groups, 2 * len(halves), 2 * frequencies))
+    products = np.zeros((groups, len(model.mixing), 2 * frequencies))
     power = np.zeros(2 * frequencies)
     spot_voltage = np.empty((spots.size, frequencies), np.complex64)
     # Values that are not finite are reported once the sums show them.
@@ -199,17 +201,14 @@ def _accumulate(
         for rows, block in _numbered(blocks):
             block = np.ascontiguousarray(block, dtype)
             parts = block.view(block.real.dtype)
-            design = half_model.design(rows).astype(dtype, order="C").view(parts.dtype)
+            waves = model.waves(rows).astype(parts.dtype)
             for group in range(groups):
                 among = slice(None) if groups == 1 else travel.group[rows] == group
-                products[group] += design[among].T @ parts[among]
+                products[group] += waves[:, among] @ parts[among]
             power += np.einsum("pf,pf->f", parts, parts)
             first, last = np.searchsorted(spots, [rows.start, rows.stop])
             spot_voltage[first:last] = block[spots[first:last] - rows.start]
-    with np.errstate(invalid="ignore"):
-        cosines = 2 * np.array([halves.index(max(term, term.conjugate)) for term in model.terms])
-        turn = np.array([[-1j if term in halves else 1j] for term in model.terms])
-        projections = products.view(complex)[:, cosines] + turn * products.view(complex)[:, cosines + 1]
+        projections = model.mixing.conj().T @ products.view(complex)
     return projections, power[::2] + power[1::2], spot_voltage
 
 
@@ -281,10 +280,10 @@ def _noise_excess(influence: Complexes, signal: Complexes, residual: Complexes) 
     and both ratios are kept where one is too large for chance.
     """
     weight = influence.T @ np.stack([-signal[1], signal[0]])
-    weight_power = weight.real**2 + weight.imag**2
+    weight_power = power_of(weight)
     moved = weight * residual
     total = np.maximum(weight_power.sum(axis=0), 1e-300)
-    expected = np.maximum(total * np.mean(residual.real**2 + residual.imag**2, axis=0) / 2, 1e-300)
+    expected = np.maximum(total * np.mean(power_of(residual), axis=0) / 2, 1e-300)
     moved *= np.exp(-1j * np.angle(signal[0] * signal[1]))
     ratio = np.stack([(moved.real**2).sum(axis=0), (moved.imag**2).sum(axis=0)]) / expected
     chance = np.sqrt(2 * ((weight_power / total) ** 2).sum(axis=0))

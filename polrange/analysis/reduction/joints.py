@@ -47,7 +47,7 @@ def joint_gain(fit: HarmonicFit) -> JointGain:
     for axis, order in orders:
         terms = wow_terms(axis, order)
         sides = [side for side in (0, 1) if _holds_only_wow(fit, axis, order, side)]
-        rows = [fit.terms.index(terms[side]) for side in sides]
+        rows = [fit.places[terms[side]] for side in sides]
         carrier = (abs(signal[sides]) ** 2).sum(axis=0)
         own = (carrier > _LEAST_CARRIER * power) * signal[sides].conj() / np.maximum(carrier, 1e-300)
         weights[rows] += own
@@ -87,7 +87,7 @@ def _without_wow_of(fit: HarmonicFit, other: str, side: int, axis: str) -> Compl
     term, twin = wow_terms(axis, order)[side], wow_terms(other, -order)[side]
     own, opposite = fit.coefficients[side], fit.coefficients[1 - side]
     weights = np.zeros(fit.coefficients.shape, complex)
-    weights[fit.terms.index(term)] = own.conj()
+    weights[fit.places[term]] = own.conj()
     if fit.resolves(twin):
-        weights[fit.terms.index(twin)] = -opposite * np.exp(-2j * np.angle(own))
+        weights[fit.places[twin]] = -opposite * np.exp(-2j * np.angle(own))
     return weights

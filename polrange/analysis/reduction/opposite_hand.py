@@ -66,7 +66,7 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     """
     if not fit.resolves(*CROSS) or np.isnan(fit.noise_power).any():
         return None
-    rows = [fit.terms.index(term) for term in (*CROSS[::-1], *_WOW_TWINS) if fit.resolves(term)]
+    rows = [fit.places[term] for term in (*CROSS[::-1], *_WOW_TWINS) if fit.resolves(term)]
     sizes = {axis: _largest_wow(fit, axis) for axis in AXES}
     # Shape (2, rows, wow harmonics): what each harmonic moves from c₊, and from c₋, into each bin.
     moved = np.array(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats
+from polrange.analysis.arrays import Complexes, Floats, power_of
 from polrange.analysis.reduction.fit import HarmonicFit
 from polrange.analysis.reduction.harmonics import (
     ASSUMED_WOW,
@@ -52,12 +52,12 @@ def other_errors_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) ->
 
 def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
     """The power that ordinary wow puts into this term by way of harmonics that the samples cannot resolve."""
-    index, shares = fit.terms.index(term), np.zeros(2)
+    place, shares = fit.places[term], np.zeros(2)
     for order, terms, _ in _WOW:
         for side, moved in enumerate(terms):
-            if moved in fit.responses and not fit.resolves(moved):
-                shares[side] += abs(fit.responses[moved][index] * ASSUMED_WOW / order) ** 2
-    return np.asarray(shares @ abs(fit.coefficients[:2]) ** 2)
+            if moved not in fit.places and moved in fit.responses:
+                shares[side] += abs(fit.responses[moved][place] * ASSUMED_WOW / order) ** 2
+    return np.asarray(shares @ power_of(fit.coefficients[:2]))
 
 
 def _wow_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) -> Floats:

@@ -23,9 +23,9 @@ from polrange.analysis.reduction.harmonics import (
     CROSS,
     SPEED,
     envelope_terms,
-    model_of,
 )
 from polrange.analysis.reduction.joints import joint_gain
+from polrange.analysis.reduction.model import model_of
 from polrange.analysis.reduction.opposite_hand import cross_bins
 from polrange.analysis.reduction.periodic import other_errors_power, periodic_variance
 from polrange.analysis.reduction.ripple import Ripple, find_ripple

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, Indices
+from polrange.analysis.arrays import Complexes, Floats, Indices, power_of
 from polrange.analysis.inputs import Samples
 from polrange.analysis.reduction.harmonics import (
     AXES,
@@ -29,9 +29,9 @@ from polrange.analysis.reduction.harmonics import (
     WOW_ORDERS,
     Term,
     envelope_terms,
-    stops_of,
     wow_terms,
 )
+from polrange.analysis.reduction.model import stops_of, turns
 from polrange.analysis.reduction.sketch import SketchFit
 
 ECCENTRIC = "eccentric"
@@ -41,6 +41,7 @@ _COST, _ECCENTRIC_COST, _SCATTER_COST = 24.0, 12.0, 6.0
 _LARGE_WOW, _LEAST_ROLL_RAD = 0.02, np.radians(0.003)
 _USELESS_RAD = np.radians(3)
 _SLIP_MOMENTS = 23
+_HIGHEST_PERIODIC = 12
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,9 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
     angle_rad = np.radians(angle_deg)
     # With two cuts, leakage looks like an error that comes once a turn.
     sees_once = all(term in known for term in (LEAKAGE, *wow_terms(axis, 1), *wow_terms(axis, -1)))
-    factors = {
-        wow_terms(axis, order): np.exp(1j * order * angle_rad)
+    turn = turns(angle_deg, (*WOW_ORDERS, *WORN_ORDERS, _HIGHEST_PERIODIC))
+    factors: dict[tuple[Term, ...], Complexes | Floats] = {
+        wow_terms(axis, order): turn[order]
         for order in WOW_ORDERS + WORN_ORDERS
         if abs(order) > 2 or (abs(order) == 1 and sees_once)
     }
@@ -110,13 +112,15 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
 
     plus, minus = (np.where(known[term] == 0, 1e-30, known[term]) for term in SIGNAL)
     weakness = abs(plus) ** -2 + abs(minus) ** -2
-    weight = 1 / (weakness * (np.mean(abs(fit.residual) ** 2, axis=0) + 1e-14))
+    weight = 1 / (weakness * (np.mean(power_of(fit.residual), axis=0) + 1e-14))
     weight /= weight.sum()
 
     def roll(beside_plus: Complexes, beside_minus: Complexes) -> Complexes:
         return np.asarray((beside_plus / plus - beside_minus / minus) @ weight / 2)
 
-    scatter_rad = roll(fit.residual / fit.turn, fit.residual * fit.turn).imag
+    scatter_rad = (
+        fit.residual @ (weight / plus) / fit.turn - fit.residual @ (weight / minus) * fit.turn
+    ).imag / 2
     smooth_rad = sum(
         (roll(known[one], known[other]) * factor).imag for (one, other), factor in factors.items()
     )
@@ -127,7 +131,7 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
         return np.stack([np.bincount(stop, one) / counts for one in columns], axis=1)
 
     def waves(order: int) -> Floats:
-        return by_stop(np.cos(order * angle_rad) - 1, np.sin(order * angle_rad))
+        return by_stop(turn[order].real - 1, turn[order].imag)
 
     cross_power = sum(abs(known[term]) ** 2 for term in CROSS)
     floor = _LEAST_ROLL_RAD**2 + _LARGE_WOW**2 * (cross_power * weakness) @ weight / 8
@@ -147,7 +151,7 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
         shapes += [("slip", by_stop(1.0 * (samples.time_s > moment_s))) for moment_s in moments_s]
         if SPEED not in fit.model.envelopes:
             shapes.append(("alternating", by_stop(_approach(samples, order) - 1)))
-    shapes += [("periodic", waves(order)) for order in range(3, min(counts.size // 2, 12) + 1)]
+    shapes += [("periodic", waves(order)) for order in range(3, min(counts.size // 2, _HIGHEST_PERIODIC) + 1)]
     roll_rad = by_stop(scatter_rad + smooth_rad)[:, 0]
     return _Profile(
         roll_rad, noise_rad, np.hstack(ignored), shapes, counts / counts.sum(), _wow_product(fit, axis)

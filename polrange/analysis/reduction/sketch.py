@@ -6,16 +6,20 @@ linear, so such a sum follows it as a single frequency does. And a fault anywher
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, Indices, batches
-from polrange.analysis.reduction.harmonics import WORN_HARMONICS, Model, Term
+from polrange.analysis.arrays import Complexes, Floats, Indices, batches, power_of
+from polrange.analysis.reduction.harmonics import WORN_HARMONICS, Term
+from polrange.analysis.reduction.model import Model
 
 _MOST_BANDS = 8
 _MOST_VALUES = 1_000_000
 # Power over its own noise. Chance gives this less than once in a thousand scans.
 _SIGNIFICANT = 11.0
+# Power over one reading's noise. A fine grid can show less than this, but it is not worth a second pass.
+_HARMLESS_WEAR = 0.01
 
 
 class Sketcher:
@@ -44,18 +48,6 @@ class Sketcher:
         return np.asarray(self._values / np.where(peak > 0, peak, size.max(axis=0) + 1e-300))
 
 
-def project(model: Model, values: Complexes) -> Complexes:
-    """Aᴴv, shape (terms, columns)."""
-    parts = (values[rows].conj().T @ model.design(rows) for rows in batches(len(values), 4096))
-    return np.asarray(sum(parts)).conj().T
-
-
-def evaluate(model: Model, coefficients: Complexes) -> Complexes:
-    """A·coefficients, shape (points, columns)."""
-    rows = batches(model.samples.phi_deg.size, 4096)
-    return np.concatenate([model.design(part) @ coefficients for part in rows])
-
-
 @dataclass(frozen=True)
 class SketchFit:
     """Plain least squares of the columns, with a model that has the terms of worn joints."""
@@ -66,20 +58,20 @@ class SketchFit:
     residual: Complexes
     """Shape (points, columns)."""
     shows_wear: bool
-    """True if a term of WORN_HARMONICS stands out of the noise."""
+    """True if a term of WORN_HARMONICS stands out of the noise, and is large enough to matter."""
 
-    @property
+    @cached_property
     def turn(self) -> Complexes:
-        """exp(j(φ+χ)), shape (points, 1)."""
+        """exp(j(φ+χ)), shape (points,)."""
         samples = self.model.samples
-        return np.asarray(np.exp(1j * np.radians(samples.phi_deg + samples.chi_deg))[:, np.newaxis])
+        return np.asarray(np.exp(1j * np.radians(samples.phi_deg + samples.chi_deg)))
 
     @property
     def free_share(self) -> float:
         """The share of the noise power that the fit leaves in the residual."""
         return max(1 - len(self.coefficients) / len(self.residual), 1e-3)
 
-    @property
+    @cached_property
     def time_order(self) -> Indices | None:
         time_s: Floats | None = self.model.samples.time_s
         return None if time_s is None else np.argsort(time_s, kind="stable")
@@ -89,11 +81,14 @@ def fit_sketch(model: Model, values: Complexes) -> SketchFit:
     resolved = model.resolved
     inverse = np.linalg.inv(model.gram[np.ix_(resolved, resolved)])
     coefficients = np.zeros((len(model.terms), values.shape[1]), complex)
-    coefficients[resolved] = inverse @ project(model, values)[resolved]
-    residual = values - evaluate(model, coefficients)
-    noise = (abs(residual) ** 2).sum(axis=0) / max(len(values) - len(resolved), 1) + 1e-12
-    strength = np.mean(abs(coefficients[resolved]) ** 2 / noise, axis=1) / inverse.diagonal().real
-    worn = strength[[model.terms[index] in WORN_HARMONICS for index in resolved]]
-    shows_wear = worn.size > 0 and (worn.max() > _SIGNIFICANT or worn.mean() > 1 + 4 / np.sqrt(worn.size))
+    coefficients[resolved] = inverse @ model.project(values)[resolved]
+    residual = values - model.evaluate(coefficients)
+    noise = power_of(residual).sum(axis=0) / max(len(values) - len(resolved), 1) + 1e-12
+    worn = [place for place, index in enumerate(resolved) if model.terms[index] in WORN_HARMONICS]
+    shares = np.mean(power_of(coefficients[resolved][worn]) / noise, axis=1)
+    strength = shares / inverse.diagonal().real[worn]
+    shows_wear = shares.sum() > _HARMLESS_WEAR and (
+        strength.max() > _SIGNIFICANT or strength.mean() > 1 + 4 / np.sqrt(strength.size)
+    )
     by_term = {model.terms[index]: coefficients[index] for index in resolved}
     return SketchFit(model, by_term, residual, bool(shows_wear))

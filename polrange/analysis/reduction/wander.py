@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats
+from polrange.analysis.arrays import Complexes, Floats, power_of
 from polrange.analysis.reduction.harmonics import CROSS, SIGNAL
 from polrange.analysis.reduction.sketch import SketchFit
 from polrange.analysis.units import wrapped
@@ -41,13 +41,13 @@ def find_wander(fit: SketchFit) -> Wander | None:
     if order is None or not all(term in fit.coefficients for term in CROSS):
         return None
     turn = fit.turn[order]
-    step_rad = float(np.median(abs(wrapped(np.diff(np.angle(turn[:, 0]))))))
+    step_rad = float(np.median(abs(wrapped(np.diff(np.angle(turn))))))
     lag = max(2, round(np.pi / 2 / max(step_rad, 1e-9)))
     if 4 * lag > order.size:
         return None
-    pattern = fit.coefficients[SIGNAL[0]] * turn + fit.coefficients[SIGNAL[1]] / turn
+    pattern = np.outer(turn, fit.coefficients[SIGNAL[0]]) + np.outer(turn.conj(), fit.coefficients[SIGNAL[1]])
     # The gain's error at each reading, times `weight`. Near a null it says nothing.
-    gain, weight = (fit.residual[order] * pattern.conj()).sum(axis=1), (abs(pattern) ** 2).sum(axis=1)
+    gain, weight = (fit.residual[order] * pattern.conj()).sum(axis=1), power_of(pattern).sum(axis=1)
     reach = np.sum(abs(np.cumsum(turn[::-1] ** 2) / order.size) ** 2)
     # Sums over a few neighbours hold less noise.
     block = max(1, lag // 4)

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,8 @@ class Results:
     def __init__(self, path: Path, known: Sequence[str]) -> None:
         self.path = path
         self._known = {key: parse_heading(key) for key in known}
+        # Not a method: the table keeps it, and that cycle would keep a large text in memory.
+        self._key = partial(_key_of, self._known)
         text = read_text(path, holds_names=True)
         self._source: Table | list[dict[str, Any]]
         if re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text) or (path.suffix.lower() == ".json" and "{" in text):
@@ -109,19 +112,20 @@ class Results:
                 rows.refuse(rows.numbers[key] < 0, f"{key} is negative")
         return rows
 
-    def _key(self, heading: Heading) -> str | None:
-        name = _ALIASES.get(heading.name, heading.name)
-        for key, known in self._known.items():
-            if name == known.name and (known.unit is None or heading.unit in _SCALES[known.unit]):
-                return key
-        return None
-
     def _values(self, index: int) -> list[Any]:
         assert isinstance(self._source, list)
         key = next(
             iter(one for row in self._source for one in row if one.strip() == self._headings[index].text)
         )
         return [row.get(key) for row in self._source]
+
+
+def _key_of(known: Mapping[str, Heading], heading: Heading) -> str | None:
+    name = _ALIASES.get(heading.name, heading.name)
+    for key, one in known.items():
+        if name == one.name and (one.unit is None or heading.unit in _SCALES[one.unit]):
+            return key
+    return None
 
 
 def _is_uncertainty(heading: Heading) -> bool:

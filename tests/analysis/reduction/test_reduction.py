@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polrange.analysis.inputs import Samples
-from polrange.analysis.reduction.harmonics import CROSS, TooFewSamples
+from polrange.analysis.reduction.harmonics import CROSS
+from polrange.analysis.reduction.model import TooFewSamples
 from polrange.analysis.reduction.reduce import reduce_samples
 from polrange.errors import PolrangeError
 from polrange_drivers.simulator.physics import MountedPair
