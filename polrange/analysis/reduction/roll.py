@@ -140,6 +140,10 @@ def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | No
     if np.median(noise_rad) > _USELESS_RAD:
         return None
     ignored = [np.ones((counts.size, 1)), waves(2), *([] if sees_once else [waves(1)])]
+    if TIME in fit.model.envelopes:
+        # With few rows, a drift of one harmonic is hard to tell from wow of the other. This is their trade.
+        traded = fit.model.envelopes[TIME] * fit.turn**2
+        ignored.append(by_stop(traded.real, traded.imag))
     shapes = [(ECCENTRIC, waves(1)), ("ramp", by_stop(angle_rad))]
     if SPEED in fit.model.envelopes:
         ignored.append(by_stop(fit.model.envelopes[SPEED]))
