@@ -47,7 +47,7 @@ class Case:
     """Of antenna 1, whose hint is then given at the first frequency."""
     quarter_turn_deg: float = 0
     causes: tuple = ()
-    """The codes of the warnings that name the fault."""
+    """A warning names the fault if its code or its text holds one of these."""
 
 
 @dataclass
@@ -80,10 +80,10 @@ def draw_range(case, seed):
 
 
 def campaign(case, seed):
-    """The simulated range, the solution, and the codes of all warnings."""
+    """The simulated range, the solution, and all warnings."""
     settings = draw_range(case, seed)
     site = Site(**{"level_uncertainty_deg": settings.level_error_deg} | case.site)
-    pairs, codes = [], set()
+    pairs, notices = [], []
     for number, names in enumerate(case.pairs):
         mountings = tuple(f"{name} {number}" if case.remount else name for name in names)
         pair = MountedPair(settings, *names, mountings)
@@ -94,12 +94,12 @@ def campaign(case, seed):
         reduction = measure(pair, case.samples, case.frequency_hz, site=site, gate_ns=case.gate_ns)
         ends = (Antenna(name, mounting=one) for name, one in zip(names, mountings, strict=True))
         pairs.append(reduction.pair_ratio(*ends, f"scan {number}", site))
-        codes |= {notice.code for notice in scan_notices(reduction, case.samples, "")}
+        notices += scan_notices(reduction, case.samples, "")
     hint_deg = settings.antennas["1"].longitude_deg / 2
     hint = {case.frequency_hz[0]: hint_deg} if case.turning_deg_per_ghz else hint_deg
     # As with a through, a hint that is of no use must not end the study.
     solution = solve(pairs, tilts_deg={"1": hint}, wants_gain=True)
-    return settings, solution, codes | {notice.code for notice in solution.notices}
+    return settings, solution, notices + solution.notices
 
 
 class _WithWrongQuarterTurn:
@@ -111,10 +111,12 @@ class _WithWrongQuarterTurn:
 
 
 def study(case, trials):
-    rows, warned = [], []
+    rows, warned, misled = [], [], []
     for seed in range(trials):
-        settings, solution, codes = campaign(case, seed)
-        warned.append(codes)
+        settings, solution, notices = campaign(case, seed)
+        warned.append({notice.code for notice in notices})
+        said = " ".join(f"{notice.code} {notice.text}" for notice in notices)
+        misled.append(bool(notices) and not any(cause in said for cause in case.causes))
         rows += [_judge(settings, one, case) for one in solution.results]
     held_ratio, wrong_sense, polar_error, polar_reach, tilt_error, tilt_reach = np.hstack(rows)
     tilt_error, tilt_reach = tilt_error[np.isfinite(tilt_reach)], tilt_reach[np.isfinite(tilt_reach)]
@@ -125,7 +127,7 @@ def study(case, trials):
         np.mean(abs(tilt_error) <= tilt_reach),
         wrong_sense.mean(),
         np.mean([bool(codes) for codes in warned]),
-        np.mean([bool(codes) and not codes & set(case.causes) for codes in warned]),
+        np.mean(misled),
         _rms(polar_reach) / polar_rms / NORMAL_COVERAGE,
         _rms(tilt_reach) / tilt_rms / NORMAL_COVERAGE,
         polar_rms,

@@ -149,6 +149,8 @@ class PairRatio:
     coupling: Callable[[], Coupling] | None = None
     """Worked out only if gain or a port ratio needs it. None for a ratio table."""
     through: Through | None = None
+    few_rows: bool = False
+    """True if one axis has too few stops to show its own roll errors."""
 
     @property
     def from_scan(self) -> bool:

@@ -28,6 +28,8 @@ def budget_cells(pair: PairRatio, stated: Floats) -> list[str]:
         entries[source] = np.column_stack([*np.sqrt(variance), np.full(count, pair.dofs.get(source, np.inf))])
     if pair.stray:
         entries["stray"] = pair.stray.packed()
+    if pair.few_rows:
+        entries["few_rows"] = np.ones((count, 1))
     for key in _SITE_KEYS:
         if (value := getattr(pair.site, key)) is not None:
             entries[key] = np.full((count, 1), value)
@@ -52,13 +54,14 @@ def with_budget(pair: PairRatio, cells: Sequence[str], stated: Floats) -> PairRa
     if len(table) != len(cells) or any((table[name]["name"] != name).any() for name, _ in layout):
         raise ValueError("its rows differ")
     entries = {name: table[name]["numbers"].copy() for name, _ in layout}
-    sizes = {"u": 2, "stray": 15} | dict.fromkeys(_SITE_KEYS, 1)
+    sizes = {"u": 2, "stray": 15, "few_rows": 1} | dict.fromkeys(_SITE_KEYS, 1)
     if "u" not in entries or any(one.shape[1] != sizes.get(name, 3) for name, one in entries.items()):
         raise ValueError("it is cut short")
     if not np.allclose(stated.T, entries.pop("u"), rtol=0.02, atol=1e-4, equal_nan=True):
         return None
     site = replace(pair.site, **{key: float(entries.pop(key)[0, 0]) for key in _SITE_KEYS if key in entries})
     stray = StrayEvidence.unpack(entries.pop("stray")) if "stray" in entries else None
+    few_rows = entries.pop("few_rows", None) is not None
     variances = {source: one[:, :2].T ** 2 for source, one in entries.items()}
     dofs = {source: float(one[0, 2]) for source, one in entries.items()}
-    return replace(pair, variances=variances, dofs=dofs, site=site, stray=stray)
+    return replace(pair, variances=variances, dofs=dofs, site=site, stray=stray, few_rows=few_rows)

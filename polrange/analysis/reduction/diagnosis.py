@@ -1,6 +1,6 @@
 """The range's faults, measured from where they lie in the 2-D spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from polrange.analysis.reduction.harmonics import (
     Term,
     wow_terms,
 )
-from polrange.analysis.reduction.periodic import unresolved_wow_power
+from polrange.analysis.reduction.periodic import holds_wow, unresolved_wow_power
 from polrange.analysis.units import DB_PER_NEPER
 
 # Power over its own noise, beyond which a finding is not chance even in a long sweep.
@@ -29,6 +29,8 @@ class Finding:
     level_db: Floats
     significant: Mask
     """False where the fault is lost in the noise, and the level only bounds it."""
+    may_be_wow: Mask | bool = False
+    """True where wow shares the fault's bins, and could not be taken out."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ def diagnose(fit: HarmonicFit) -> Diagnosis:
     # In a single scan, once-a-turn wow lies in the same bin.
     if fit.resolves(LEAKAGE, *CROSS):
         leakage = _finding(abs(fit.coefficient(LEAKAGE)) ** 2, _doubt(fit, LEAKAGE), peak_power)
+        leakage = replace(leakage, may_be_wow=holds_wow(fit, LEAKAGE))
     return Diagnosis(
         Finding(snr_db, np.isfinite(snr_db)),
         _wow(fit, "phi"),
@@ -104,7 +107,9 @@ def _stray_signal(fit: HarmonicFit) -> Finding:
                 stray = stray - balanced * scale * fit.coefficient(twin)
                 noise += balanced * abs(scale) ** 2 * _doubt(fit, twin)
         power += abs(stray) ** 2
-    return _finding(power, noise, np.maximum(abs(plus) ** 2 + abs(minus) ** 2, 1e-300))
+    found = _finding(power, noise, np.maximum(abs(plus) ** 2 + abs(minus) ** 2, 1e-300))
+    freed = balanced & all(fit.resolves(twin) for term in CROSS for twin, _ in twins[term])
+    return replace(found, may_be_wow=~freed | holds_wow(fit, CROSS[0]))
 
 
 def _compression(fit: HarmonicFit, peak_power: Floats) -> Finding:
@@ -124,7 +129,9 @@ def _compression(fit: HarmonicFit, peak_power: Floats) -> Finding:
     share = np.clip(np.where(significant, share, np.maximum(share, noise)), 0, 1)
     # The fitted c± are themselves compressed, by 3κ/4.
     level_db = -DB_PER_NEPER * np.log(1 - share / (1 + 0.75 * share))
-    return Finding(np.where(noise < 0.1, level_db, np.nan), significant & (noise < 0.1))
+    return Finding(
+        np.where(noise < 0.1, level_db, np.nan), significant & (noise < 0.1), holds_wow(fit, COMPRESSION[0])
+    )
 
 
 def _doubt(fit: HarmonicFit, term: Term) -> Floats:

@@ -54,6 +54,8 @@ FAULTS = {
         "source power. If the figure stays, move the antennas apart.",
     ),
 }
+_OR_WOW = " In this scan, the wow of a rotary joint would look the same."
+_OR_DRIFT = " The gain or phase also wanders during this scan, which may be the real cause."
 _HARMLESS_ROLL_DEG = 0.02
 _PERIODIC_CAUSES = "a worm gear's periodic error, or coarse steps of the motor or encoder"
 _ROLL_CAUSES = {
@@ -112,21 +114,20 @@ def _faults(reduction: Reduction) -> _Found:
             "narrow the bandwidth. These look the same: a loose cable, a gain or phase that wanders, errors "
             "in the angles or their timing, phase centres off the roll axes, antennas that hardly couple.",
         )
+    or_drift = _OR_DRIFT * ("drift" in reduction.variances)
     for name, fault in FAULTS.items():
         finding = getattr(diagnosis, name)
         if (bad := finding.significant & (finding.level_db > fault.limit_db)).any():
             worst = np.where(bad, finding.level_db, -np.inf).argmax()
             level = f"{finding.level_db[worst]:.{2 if name == 'compression' else 1}f} dB"
-            yield (
-                fault.code,
-                f"{fault.words} reaches {level} at {describe_hz(frequency_hz[worst])}. {fault.advice}",
-            )
+            text = f"{fault.words} reaches {level} at {describe_hz(frequency_hz[worst])}. {fault.advice}"
+            yield fault.code, text + _OR_WOW * bool((bad & finding.may_be_wow)[worst]) + or_drift
     for axis, roll in reduction.roll.items():
         if roll.shape and (size_deg := abs(np.degrees(roll.shape_rad))) > _HARMLESS_ROLL_DEG:
             yield (
                 "roll-error",
                 f"the roll differs from its read-back by {size_deg:.2g} deg on average. Along {axis}, the "
-                f"error {_ROLL_CAUSES[roll.shape]}. The tilt's uncertainty allows for it.",
+                f"error {_ROLL_CAUSES[roll.shape]}. The tilt's uncertainty allows for it.{or_drift}",
             )
 
 

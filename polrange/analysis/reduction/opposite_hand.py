@@ -7,13 +7,13 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.reduction.fit import HarmonicFit
-from polrange.analysis.reduction.harmonics import AXES, CROSS, WOW_ORDERS, Term, wow_terms
+from polrange.analysis.reduction.harmonics import AXES, CROSS, TIME, WOW_ORDERS, envelope_terms, wow_terms
 from polrange.analysis.stray_evidence import StrayEvidence
 
 # Far above the wow of a usable joint, so that a worn one does not pass for stray signal.
 _LARGEST_WOW = 0.1
-# Twice-a-turn wow that moves one harmonic into a bin of CROSS moves the other harmonic into one of these.
-_WOW_TWINS = (Term(3, 1), Term(-3, -1), Term(1, 3), Term(-1, -3))
+# A harmonic lands in a bin if more than this share of it appears there.
+_LANDS = 0.3
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,22 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     One harmonic of a joint's gain moves c₊ and c₋ alike, so it lands in two bins in a known proportion. The
     bin that holds no stray signal predicts the wow in the other. With N the covariance that wow and noise
     give the cross bins x and their twins t, the best prediction is N_xt N_tt⁻¹ t, and it is subtracted.
+
+    A drift is one more such gain, and its terms count as twins. With few rows they are hard to tell from the
+    cross bins, so fitting them has put noise there. The prediction takes most of that out again.
     """
     if not fit.resolves(*CROSS) or np.isnan(fit.noise_power).any():
         return None
-    rows = [fit.places[term] for term in (*CROSS[::-1], *_WOW_TWINS) if fit.resolves(term)]
     sizes = {axis: _largest_wow(fit, axis) for axis in AXES}
-    # Shape (2, rows, wow harmonics): what each harmonic moves from c₊, and from c₋, into each bin.
-    moved = np.array(
-        [
-            [fit.falls_into(term)[rows] * sizes[axis] / abs(order) for term in wow_terms(axis, order)]
-            for axis in AXES
-            for order in WOW_ORDERS
-        ]
-    ).transpose(1, 2, 0)
+    gains = {wow_terms(axis, order): sizes[axis] / abs(order) for axis in AXES for order in WOW_ORDERS}
+    gains[envelope_terms(TIME)] = _LARGEST_WOW
+    # Shape (2, terms, gains): what each moves from c₊, and from c₋, into each bin.
+    moved = np.array([[fit.falls_into(term) for term in terms] for terms in gains]).transpose(1, 2, 0)
+    lands, rows = abs(moved).max(axis=0) > _LANDS, [fit.places[term] for term in CROSS[::-1]]
+    sharing = lands[rows[0]] | lands[rows[1]]
+    sharing[-1] = True
+    rows += [row for row in range(2, len(lands)) if row not in rows and lands[row, sharing].any()]
+    moved = moved[:, rows] * list(gains.values())
     signal = fit.coefficients[:2]
     products = (signal[:, np.newaxis] * signal.conj()).reshape(4, -1).T
     wow = products @ np.einsum("arw,bsw->abrs", moved, moved.conj()).reshape(4, -1)

@@ -60,6 +60,11 @@ def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
     return np.asarray(shares @ power_of(fit.coefficients[:2]))
 
 
+def holds_wow(fit: HarmonicFit, term: Term) -> bool:
+    """True if a harmonic of wow that the samples cannot resolve lands mostly in this term."""
+    return any(abs(fit.falls_into(moved)[fit.places[term]]) > 0.5 for moved in _ONLY_WOW - fit.places.keys())
+
+
 def _wow_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) -> Floats:
     """As `other_errors_power`. One harmonic of a joint's gain moves c₊ and c₋ together."""
     power = (abs(signal) ** 2).sum(axis=0)

@@ -20,14 +20,16 @@ from polrange.analysis.reduction.fit import HarmonicFit, fit_harmonics
 from polrange.analysis.reduction.gate import Gated, apply_gate
 from polrange.analysis.reduction.harmonics import (
     ASSUMED_STRAY_DB,
+    AXES,
     CROSS,
     SPEED,
     envelope_terms,
 )
 from polrange.analysis.reduction.joints import joint_gain
-from polrange.analysis.reduction.model import model_of
+from polrange.analysis.reduction.model import FEW_ROWS, model_of
 from polrange.analysis.reduction.opposite_hand import cross_bins
 from polrange.analysis.reduction.periodic import other_errors_power, periodic_variance
+from polrange.analysis.reduction.profile import profile_of
 from polrange.analysis.reduction.ripple import Ripple, find_ripple
 from polrange.analysis.reduction.roll import AxisRoll, find_roll_errors
 from polrange.analysis.reduction.scan_checks import check_pattern
@@ -67,6 +69,7 @@ class Reduction:
     gated: Gated | None
     bad: Indices
     """The readings that were left out, by their places in the samples."""
+    few_rows: bool
 
     @property
     def ratio(self) -> Complexes:
@@ -88,7 +91,9 @@ class Reduction:
     def pair_ratio(self, transmit: Antenna, receive: Antenna, source: str, site: Site) -> PairRatio:
         """What a solve needs of it."""
         known = self.frequency_hz, self.ratio, self.variances, self.dofs
-        return PairRatio(transmit, receive, source, *known, site, self.stray, lambda: self.coupling)
+        return PairRatio(
+            transmit, receive, source, *known, site, self.stray, lambda: self.coupling, few_rows=self.few_rows
+        )
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -119,10 +124,11 @@ def reduce_samples(
     fit, sketch, bad = _fit_good_readings(samples, blocks, frequency_hz.size, stray_db)
     fit, frequency_hz = fit.at(ascending), frequency_hz[ascending]
     check_pattern(fit)
-    diagnosis, wander, cross = diagnose(fit), find_wander(sketch), cross_bins(fit)
-    signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
-    roll = find_roll_errors(sketch, float(np.median(wander.variance(signal)[1])) if wander else 0.0)
     still_axis, stops = min(sketch.model.stop_counts.items(), key=lambda item: item[1])
+    scan_axis, profiles = AXES[still_axis == AXES[0]], {axis: profile_of(sketch, axis) for axis in AXES}
+    diagnosis, wander, cross = diagnose(fit), find_wander(sketch, profiles[scan_axis]), cross_bins(fit)
+    signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
+    roll = find_roll_errors(profiles, float(np.median(wander.variance(signal)[1])) if wander else 0.0)
     if cross and stops == 2:
         signal = cross.with_equal_cuts(fit, still_axis)
     if gate_ns is not None:
@@ -143,10 +149,18 @@ def reduce_samples(
         "periodic": periodic_variance(fit, signal, diagnosis.compression_share),
     }
     dofs = {"noise": float(fit.noise_dof)}
+    # The stops of the scan axis show as jitter.
+    stepped = samples.phi_travel_deg is None and samples.chi_travel_deg is None
+    stop_variance = stepped * float(np.median(np.nan_to_num(jitter[1]))) * fit.points / 4
     if site.quarter_turn_uncertainty_deg and not roll[still_axis].examined:
         # The first stop is where the antenna was levelled. Each of the others has an error of its own.
         by_hand = np.radians(site.quarter_turn_uncertainty_deg) ** 2 * (stops - 1) / stops**2
         roll[still_axis] = AxisRoll(variance=float(by_hand), examined=True)
+    elif stops > 1 and not roll[still_axis].examined:
+        # An axis that cannot be examined is taken to be no better than the other one.
+        roll[still_axis] = AxisRoll(
+            variance=stop_variance / stops + roll[scan_axis].eccentricity_rad ** 2 / 2
+        )
     if roll_variance := sum(one.variance for one in roll.values()):
         variances["roll"] = np.outer([0, 4 * roll_variance], np.ones(frequency_hz.size))
         doubt = sum(one.variance**2 / one.dof for one in roll.values())
@@ -163,7 +177,7 @@ def reduce_samples(
     if cross:
         # Roll errors land in the bins of stray signal too, and must not pass for it.
         rolls = {axis: _ROLL_MARGIN * one.variance + np.median(jitter[1]) for axis, one in roll.items()}
-        rolls[still_axis] += np.median(jitter[1]) * fit.points / 4
+        rolls[still_axis] += stop_variance
         if SPEED in sketch.model.envelopes and not fit.resolves(*envelope_terms(SPEED)):
             rolls[still_axis] += _LATE_READING_RAD**2
         # Residuals that lie mostly along the signal come from its gain, which may be wandering.
@@ -174,7 +188,19 @@ def reduce_samples(
 
     signal = signal * np.exp(np.array([[-1j], [1j]]) * sum(one.correction_rad for one in roll.values()))
     return Reduction(
-        frequency_hz, signal, noise_power, variances, dofs, stray, fit, diagnosis, roll, ripple, gated, bad
+        frequency_hz,
+        signal,
+        noise_power,
+        variances,
+        dofs,
+        stray,
+        fit,
+        diagnosis,
+        roll,
+        ripple,
+        gated,
+        bad,
+        stops <= FEW_ROWS,
     )
 
 

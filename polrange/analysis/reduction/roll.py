@@ -1,9 +1,7 @@
 """Roll errors that the read-back does not see: an eccentric encoder, stop errors, creep, backlash.
 
-A change of gain multiplies c₊ and c₋ alike, but a roll δ turns them by +δ and −δ. So if some factor puts b₊
-beside c₊ and b₋ beside c₋, its roll is Im(b₊/c₊ − b₋/c₋)/2. The mean roll of a scan turns arg M by −2δ, and
-the scan cannot show it directly. But the roll error was zero where the antenna was levelled, and the scan
-shows how it changes from there.
+The mean roll of a scan turns arg M by −2δ, and the scan cannot show it directly. But the roll error was zero
+where the antenna was levelled, and the scan shows how it changes from there.
 
 For each axis:
 1. Average the roll error at each of its angles. That is the axis's profile.
@@ -12,36 +10,23 @@ For each axis:
    allowed for and not removed. What remains is one error for each angle, however many readings were there.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, Indices, power_of
+from polrange.analysis.arrays import Floats, Indices
 from polrange.analysis.inputs import Samples
-from polrange.analysis.reduction.harmonics import (
-    AXES,
-    CROSS,
-    LEAKAGE,
-    SIGNAL,
-    SPEED,
-    TIME,
-    WORN_ORDERS,
-    WOW_ORDERS,
-    Term,
-    envelope_terms,
-    wow_terms,
-)
-from polrange.analysis.reduction.model import stops_of, turns
+from polrange.analysis.reduction.harmonics import AXES, SIGNAL, SPEED
+from polrange.analysis.reduction.profile import HIGHEST_ORDER, Profile, free_of
 from polrange.analysis.reduction.sketch import SketchFit
 
 ECCENTRIC = "eccentric"
 # How far −2 ln(likelihood) must fall for a shape to count. Chance does that less than once in 300 profiles.
 _COST, _ECCENTRIC_COST, _SCATTER_COST = 24.0, 12.0, 6.0
-# Wow times stray signal looks like a roll error. So do the small errors of a coarse profile.
-_LARGE_WOW, _LEAST_ROLL_RAD = 0.02, np.radians(0.003)
 _USELESS_RAD = np.radians(3)
 _SLIP_MOMENTS = 23
-_HIGHEST_PERIODIC = 12
 
 
 @dataclass(frozen=True)
@@ -59,30 +44,19 @@ class AxisRoll:
     dof: float = np.inf
     examined: bool = False
     """False if the samples are too few, or too uneven, to show the errors of this axis's stops."""
+    eccentricity_rad: float = 0.0
+    """The peak of the error that comes once a turn."""
 
 
-@dataclass(frozen=True)
-class _Profile:
-    roll_rad: Floats
-    noise_rad: Floats
-    ignored: Floats
-    """Shapes that are no roll error, as columns."""
-    shapes: list[tuple[str, Floats]]
-    """Each is zero where the antenna was levelled. Shape (angles, 1 or 2)."""
-    share: Floats
-    """Of the scan's readings, at each angle."""
-    least_rad: float
-    """A smaller eccentricity may be something else, and is allowed for in place of a correction."""
-
-
-def find_roll_errors(fit: SketchFit, wander_variance: float) -> dict[str, AxisRoll]:
+def find_roll_errors(profiles: Mapping[str, Profile | None], wander_variance: float) -> dict[str, AxisRoll]:
     """By axis. `wander_variance` is that of arg M, from a gain that wanders. It looks like a roll error."""
-    profiles = {axis: _profile(fit, axis, wander_variance) for axis in AXES}
-    found = {axis: _explain(one, False) if one else AxisRoll() for axis, one in profiles.items()}
+    found = {
+        axis: _explain(one, wander_variance, False) if one else AxisRoll() for axis, one in profiles.items()
+    }
     # A few rows cannot tell eccentricity from stop errors. Then the other axis says which is more likely.
     for axis, other in (AXES, AXES[::-1]):
         if (profile := profiles[axis]) and found[other].correction_rad and not found[axis].correction_rad:
-            found[axis] = _explain(profile, True)
+            found[axis] = _explain(profile, wander_variance, True)
     if found["phi"].shape == found["chi"].shape == "alternating":
         # Backlash shows along both axes, and is one error.
         axis = min(found, key=lambda name: abs(found[name].shape_rad))
@@ -90,76 +64,19 @@ def find_roll_errors(fit: SketchFit, wander_variance: float) -> dict[str, AxisRo
     return found
 
 
-def _profile(fit: SketchFit, axis: str, wander_variance: float) -> _Profile | None:
-    samples, known = fit.model.samples, fit.coefficients
-    if not all(term in known for term in CROSS):
-        return None
-    angle_deg = getattr(samples, f"{axis}_deg")
-    angle_rad = np.radians(angle_deg)
-    # With two cuts, leakage looks like an error that comes once a turn.
-    sees_once = all(term in known for term in (LEAKAGE, *wow_terms(axis, 1), *wow_terms(axis, -1)))
-    turn = turns(angle_deg, (*WOW_ORDERS, *WORN_ORDERS, _HIGHEST_PERIODIC))
-    factors: dict[tuple[Term, ...], Complexes | Floats] = {
-        wow_terms(axis, order): turn[order]
-        for order in WOW_ORDERS + WORN_ORDERS
-        if abs(order) > 2 or (abs(order) == 1 and sees_once)
-    }
-    factors = {terms: one for terms, one in factors.items() if all(term in known for term in terms)}
-    if not _are_apart(fit, [term for terms in factors for term in terms]):
-        return None
-    if all(term in known for term in envelope_terms(TIME)):
-        factors[envelope_terms(TIME)] = fit.model.envelopes[TIME]
-
-    plus, minus = (np.where(known[term] == 0, 1e-30, known[term]) for term in SIGNAL)
-    weakness = abs(plus) ** -2 + abs(minus) ** -2
-    weight = 1 / (weakness * (np.mean(power_of(fit.residual), axis=0) + 1e-14))
-    weight /= weight.sum()
-
-    def roll(beside_plus: Complexes, beside_minus: Complexes) -> Complexes:
-        return np.asarray((beside_plus / plus - beside_minus / minus) @ weight / 2)
-
-    scatter_rad = (
-        fit.residual @ (weight / plus) / fit.turn - fit.residual @ (weight / minus) * fit.turn
-    ).imag / 2
-    smooth_rad = sum(
-        (roll(known[one], known[other]) * factor).imag for (one, other), factor in factors.items()
-    )
-    stop = stops_of(angle_deg)
-    counts = np.bincount(stop)
-
-    def by_stop(*columns: Floats) -> Floats:
-        return np.stack([np.bincount(stop, one) / counts for one in columns], axis=1)
-
-    def waves(order: int) -> Floats:
-        return by_stop(turn[order].real - 1, turn[order].imag)
-
-    cross_power = sum(abs(known[term]) ** 2 for term in CROSS)
-    floor = _LEAST_ROLL_RAD**2 + _LARGE_WOW**2 * (cross_power * weakness) @ weight / 8
-    floor += wander_variance / 4 * counts.size
-    noise_rad = np.sqrt(np.mean(scatter_rad**2) / fit.free_share / counts + floor)
-    if np.median(noise_rad) > _USELESS_RAD:
-        return None
-    ignored = [np.ones((counts.size, 1)), waves(2), *([] if sees_once else [waves(1)])]
-    if TIME in fit.model.envelopes:
-        # With few rows, a drift of one harmonic is hard to tell from wow of the other. This is their trade.
-        traded = fit.model.envelopes[TIME] * fit.turn**2
-        ignored.append(by_stop(traded.real, traded.imag))
-    shapes = [(ECCENTRIC, waves(1)), ("ramp", by_stop(angle_rad))]
-    if SPEED in fit.model.envelopes:
-        ignored.append(by_stop(fit.model.envelopes[SPEED]))
-    if (order := fit.time_order) is not None and samples.time_s is not None:
-        shapes.append(
-            ("ramp", by_stop((samples.time_s - samples.time_s.min()) / (np.ptp(samples.time_s) or 1)))
-        )
-        moments_s = np.quantile(samples.time_s, np.linspace(0, 1, _SLIP_MOMENTS + 2)[1:-1])
-        shapes += [("slip", by_stop(1.0 * (samples.time_s > moment_s))) for moment_s in moments_s]
-        if SPEED not in fit.model.envelopes:
-            shapes.append(("alternating", by_stop(_approach(samples, order) - 1)))
-    shapes += [("periodic", waves(order)) for order in range(3, min(counts.size // 2, _HIGHEST_PERIODIC) + 1)]
-    roll_rad = by_stop(scatter_rad + smooth_rad)[:, 0]
-    return _Profile(
-        roll_rad, noise_rad, np.hstack(ignored), shapes, counts / counts.sum(), _wow_product(fit, axis)
-    )
+def _shapes(profile: Profile) -> Iterator[tuple[str, Floats]]:
+    """Eccentricity comes first. Each is zero where the antenna was levelled, with shape (stops, 1 or 2)."""
+    model, order = profile.fit.model, profile.fit.time_order
+    yield ECCENTRIC, profile.waves(1)
+    yield "ramp", profile.by_stop(np.radians(profile.angle_deg))
+    if order is not None and (time_s := model.samples.time_s) is not None:
+        yield "ramp", profile.by_stop((time_s - time_s.min()) / (np.ptp(time_s) or 1))
+        for moment_s in np.quantile(time_s, np.linspace(0, 1, _SLIP_MOMENTS + 2)[1:-1]):
+            yield "slip", profile.by_stop(1.0 * (time_s > moment_s))
+        if SPEED not in model.envelopes:
+            yield "alternating", profile.by_stop(_approach(model.samples, order) - 1)
+    for cycles in range(3, min(profile.counts.size // 2, HIGHEST_ORDER) + 1):
+        yield "periodic", profile.waves(cycles)
 
 
 def _wow_product(fit: SketchFit, axis: str) -> float:
@@ -173,36 +90,31 @@ def _wow_product(fit: SketchFit, axis: str) -> float:
     return float(1.5 * errors / sum(np.sum(abs(known[term]) ** 2) for term in SIGNAL))
 
 
-def _are_apart(fit: SketchFit, terms: list[Term]) -> bool:
-    """True if each of these is nearly independent of every other harmonic, or the very same on this grid."""
-    model = fit.model
-    harmonics = [index for index, term in enumerate(model.terms) if not term.envelope]
-    overlap = abs(model.gram[np.ix_([model.terms.index(term) for term in terms], harmonics)])
-    overlap /= len(fit.residual)
-    return bool(terms) and not ((overlap > 0.2) & (overlap < 0.95)).any()
-
-
-def _explain(profile: _Profile, eccentric_is_likely: bool) -> AxisRoll:
+def _explain(profile: Profile, wander_variance: float, eccentric_is_likely: bool) -> AxisRoll:
     """Least squares for each choice of shapes, in units of the noise. The one of least cost is taken."""
-    noise_rad = profile.noise_rad[:, np.newaxis]
-    directions, sizes, _ = np.linalg.svd(profile.ignored / noise_rad)
-    free = directions[:, np.count_nonzero(sizes > 0.03 * sizes[0]) :].T / noise_rad.T
-    values, count = free @ profile.roll_rad, len(free)
-    if not count:
+    share = profile.counts / profile.counts.sum()
+    noise_rad = np.sqrt(profile.noise[:, 1] ** 2 + wander_variance / 4 * share.size)
+    visible = free_of(profile.ignored, noise_rad)
+    if not len(visible) or np.median(noise_rad) > _USELESS_RAD:
         return AxisRoll()
-    choices: list[list[int]] = [[], [0]]
+    # Leakage that the fit could not remove counts as noise of its own shape.
+    leakage = visible @ profile.leakage
+    free = np.linalg.solve(np.linalg.cholesky(np.eye(len(visible)) + leakage @ leakage.T), visible)
+    values, count = free @ profile.values[:, 1], len(free)
+    # A smaller eccentricity may be something else, and is allowed for in place of a correction.
+    least_rad = np.inf if profile.leakage_looks_alike else _wow_product(profile.fit, profile.axis)
     # Nothing else can pay its cost if the profile is mere noise, which is the usual case.
-    if values @ values > _COST:
-        choices += [[*first, other] for other in range(1, len(profile.shapes)) for first in ([], [0])]
+    candidates = list(islice(_shapes(profile), None if values @ values > _COST else 1))
+    choices = [[], [0], *([*first, other] for other in range(1, len(candidates)) for first in ([], [0]))]
 
     best, least_cost = AxisRoll(), np.inf
     for choice in choices:
-        names = [profile.shapes[index][0] for index in choice]
-        shapes = np.hstack([np.zeros((noise_rad.size, 0)), *(profile.shapes[index][1] for index in choice)])
-        left, sizes, right = np.linalg.svd(free @ shapes, full_matrices=False)
-        seen = sizes > 0.1 * np.sqrt(np.sum(noise_rad**-2.0))
-        estimator = right[seen].T / sizes[seen] @ left[:, seen].T
-        fitted, dof = estimator @ values, count - np.count_nonzero(seen)
+        names = [candidates[index][0] for index in choice]
+        shapes = np.hstack([np.zeros((share.size, 0)), *(candidates[index][1] for index in choice)])
+        _, sizes, directions = np.linalg.svd(visible @ shapes, full_matrices=False)
+        seen = directions[sizes > 0.1 * np.sqrt(np.sum(noise_rad**-2.0))].T
+        estimator = seen @ np.linalg.pinv(free @ shapes @ seen)
+        fitted, dof = estimator @ values, count - seen.shape[1]
         if choice and dof < (0 if choice == [0] and eccentric_is_likely else 3):
             continue
         squares = float(np.sum((values - free @ shapes @ fitted) ** 2))
@@ -211,12 +123,12 @@ def _explain(profile: _Profile, eccentric_is_likely: bool) -> AxisRoll:
         if cost >= least_cost:
             continue
         scale = squares / dof if scattered < squares else 1.0
-        means_rad = profile.share @ shapes
+        means_rad = share @ shapes
         corrected = np.arange(means_rad.size) < 2 * (ECCENTRIC in names)
-        corrected &= np.linalg.norm(fitted[:2]) > profile.least_rad
+        corrected &= np.linalg.norm(fitted[:2]) > least_rad
         shape_rad = float(means_rad * ~corrected @ fitted)
         variance = scale * np.sum((means_rad @ estimator) ** 2) + shape_rad**2
-        variance += (scale - 1) * np.sum((profile.share * profile.noise_rad) ** 2)
+        variance += (scale - 1) * np.sum((share * noise_rad) ** 2)
         least_cost, best = (
             cost,
             AxisRoll(
@@ -226,6 +138,7 @@ def _explain(profile: _Profile, eccentric_is_likely: bool) -> AxisRoll:
                 float(variance),
                 dof * (variance / (variance - shape_rad**2)) ** 2 if scale > 1 else np.inf,
                 examined=True,
+                eccentricity_rad=float(np.linalg.norm(fitted[:2])) * (ECCENTRIC in names),
             ),
         )
     return best

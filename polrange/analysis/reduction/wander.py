@@ -3,19 +3,26 @@
 The gain is taken as a random walk. A step s of it, just before reading i, changes ln M by s·(P_i/M − M·P_i*),
 where P_i is the sum of exp(2j(φ+χ)) from that reading on, over the number of readings. The steps' variance
 comes from how much less alike two residuals are a quarter turn apart than side by side.
+
+With two or three rows the fit takes up the walk, and leaves no such residuals. Then the variance comes from
+the profile of the scan axis, in which a walk of phase unbalances the two harmonics.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats, power_of
+from polrange.analysis.arrays import Complexes, Floats, Indices, power_of
 from polrange.analysis.reduction.harmonics import CROSS, SIGNAL
+from polrange.analysis.reduction.model import FEW_ROWS
+from polrange.analysis.reduction.profile import Profile, free_of
 from polrange.analysis.reduction.sketch import SketchFit
 from polrange.analysis.units import wrapped
 
 # A walk that is missed makes the interval far too narrow. A false one only widens it a little.
 _SIGMAS = 2.5
+# In the simulator, a profile shows this share of a known walk. The rest passes for noise.
+_SEEN_IN_PROFILE = 0.4
 WANDER_DOF = 4.0
 """One scan shows the size of a walk only roughly."""
 
@@ -35,20 +42,29 @@ class Wander:
         )
 
 
-def find_wander(fit: SketchFit) -> Wander | None:
-    """None if the residuals do not follow one another in time."""
-    order = fit.time_order
+def find_wander(fit: SketchFit, scan_profile: Profile | None) -> Wander | None:
+    """None if the readings show no walk."""
+    order, rows = fit.time_order, min(fit.model.stop_counts.values())
     if order is None or not all(term in fit.coefficients for term in CROSS):
         return None
+    plus, minus = (fit.coefficients[term] for term in SIGNAL)
+    pattern = np.outer(fit.turn, plus) + np.outer(fit.turn.conj(), minus)
+    amplitude, phase = _steps_from_residuals(fit, order, pattern, rows)
+    if scan_profile and rows <= FEW_ROWS:
+        phase = max(phase, _steps_from_imbalance(scan_profile, order, pattern) / _SEEN_IN_PROFILE)
+    reach = float(np.sum(abs(np.cumsum(fit.turn[order[::-1]] ** 2) / order.size) ** 2))
+    return Wander(amplitude * reach, phase * reach) if amplitude or phase else None
+
+
+def _steps_from_residuals(fit: SketchFit, order: Indices, pattern: Complexes, rows: int) -> list[float]:
+    """The variance of one step, of amplitude and of phase."""
     turn = fit.turn[order]
     step_rad = float(np.median(abs(wrapped(np.diff(np.angle(turn))))))
     lag = max(2, round(np.pi / 2 / max(step_rad, 1e-9)))
     if 4 * lag > order.size:
-        return None
-    pattern = np.outer(turn, fit.coefficients[SIGNAL[0]]) + np.outer(turn.conj(), fit.coefficients[SIGNAL[1]])
+        return [0.0, 0.0]
     # The gain's error at each reading, times `weight`. Near a null it says nothing.
-    gain, weight = (fit.residual[order] * pattern.conj()).sum(axis=1), power_of(pattern).sum(axis=1)
-    reach = np.sum(abs(np.cumsum(turn[::-1] ** 2) / order.size) ** 2)
+    gain, weight = (fit.residual * pattern.conj()).sum(axis=1)[order], power_of(pattern).sum(axis=1)[order]
     # Sums over a few neighbours hold less noise.
     block = max(1, lag // 4)
     starts = np.arange(0, order.size, block)
@@ -61,7 +77,23 @@ def find_wander(fit: SketchFit) -> Wander | None:
     # Noise is the same in both parts, and a walk raises its own part's estimate of chance. Use the lower.
     significant = np.array(falls) > np.maximum(_SIGMAS * min(chances), 0.4 * np.array(chances))
     # The fit has taken up a part of the walk: about as much as two rows of the scan hold.
-    rows = min(fit.model.stop_counts.values())
     left = max(1 - 2 / rows, 0.3)
-    variances = (significant * 2 * np.array(falls) / ((lag - 1) * block) * reach / left).tolist()
-    return Wander(*variances) if any(variances) else None
+    return list(map(float, significant * 2 * np.array(falls) / ((lag - 1) * block) / left))
+
+
+def _steps_from_imbalance(profile: Profile, order: Indices, pattern: Complexes) -> float:
+    """The variance of one step of phase, by maximum likelihood. It is 0 if noise explains the profile."""
+    # An echo between the antennas comes four times a turn.
+    leakage = profile.leakage / np.maximum(abs(profile.leakage).max(), 1e-300)
+    free = free_of(np.hstack([profile.ignored, profile.waves(4), leakage]), profile.noise[:, 0])
+    moved = (profile.response(1j * pattern).real / profile.counts[profile.stop])[order[::-1]]
+    # A step moves every later reading.
+    steps = np.cumsum(free[:, profile.stop[order[::-1]]] * moved, axis=1)
+    gains, directions = np.linalg.eigh(steps @ steps.T)
+    if not gains.size or gains[-1] <= 0:
+        return 0.0
+    powers = (directions.T @ free @ profile.values[:, 0]) ** 2
+    tried = np.geomspace(1, 1e9, 200) / gains[-1]
+    variances = 1 + np.outer(tried, np.maximum(gains, 0))
+    rise = (powers - powers / variances - np.log(variances)).sum(axis=1)
+    return float(tried[rise.argmax()]) if rise.max() > _SIGMAS**2 else 0.0

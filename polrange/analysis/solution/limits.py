@@ -11,6 +11,10 @@ from polrange.notices import Notice
 
 # Below this, in degrees of polar angle, stray signal is no reason to do anything.
 _NEGLIGIBLE_DEG = 0.02
+_OR_STILL_AXIS = (
+    " With so few rows, these look the same: an error in the angles of the stepped axis, as from an "
+    "eccentric encoder, and a phase that wanders. A scan of six rows or more tells them apart."
+)
 
 
 def assumption_notices(
@@ -61,6 +65,7 @@ def _stray_notices(results: Sequence[Result], rows: Rows) -> Iterator[Notice]:
     if estimated and max(shares, default=0) > 0.5:
         level_db = 10 * np.log10(np.mean(np.concatenate(estimated)))
         gated = any("gate" in pair.variances for pair in rows.pairs)
+        few_rows = any(pair.few_rows for pair in rows.pairs)
         yield Notice(
             "stray-dominates",
             "",
@@ -68,7 +73,7 @@ def _stray_notices(results: Sequence[Result], rows: Rows) -> Iterator[Notice]:
             "dB, and "
             "the part that keeps its hand, which no scan can show, is taken to be as strong. More points do "
             f"not help. Use {'a narrower' if gated else 'a frequency sweep and'} --gate, or add absorber. If "
-            "you know its level, state it with --same-hand-stray DB.",
+            "you know its level, state it with --same-hand-stray DB." + _OR_STILL_AXIS * few_rows,
         )
 
 
@@ -87,6 +92,8 @@ def left_out(
         yield (
             "same-hand stray signal that is stronger than the scans suggest (state it with --same-hand-stray)"
         )
+    if any(pair.few_rows for pair in scans):
+        yield "roll errors that a scan of fewer than four rows cannot show (measure them with a 2-D scan)"
     if any("gate" in pair.variances for pair in scans):
         yield "the antennas' own response later than a quarter of the gate's width, which it smooths"
     if any(pair.site.iq_image_db is None for pair in scans):

@@ -1,0 +1,183 @@
+"""How the ratio of the two harmonics changes along one axis. With no fault it does not.
+
+A change of gain multiplies c₊ and c₋ alike. So if some factor puts b₊ beside c₊ and b₋ beside c₋, then
+(b₊/c₊ − b₋/c₋)/2 is free of wow. The profile is its average at each angle of the axis. A roll δ turns the
+harmonics by +δ and −δ, and so is the imaginary part. The real part is an imbalance of their sizes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from polrange.analysis.arrays import Complexes, Floats, Indices, power_of
+from polrange.analysis.reduction.harmonics import (
+    CROSS,
+    LEAKAGE,
+    SIGNAL,
+    SPEED,
+    TIME,
+    WORN_ORDERS,
+    WOW_ORDERS,
+    Term,
+    envelope_terms,
+    wow_terms,
+)
+from polrange.analysis.reduction.model import stops_of, turns
+from polrange.analysis.reduction.sketch import SketchFit
+
+HIGHEST_ORDER = 12
+# Wow times stray signal shows in a profile. So do the small errors of a coarse one.
+_LARGE_WOW, _LEAST_ERROR = 0.02, np.radians(0.003)
+_USUAL_LEAKAGE = 10 ** (-50 / 20)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Arrays along the axis have one row for each of its stops."""
+
+    fit: SketchFit
+    axis: str
+    angle_deg: Floats
+    """Of each reading."""
+    wow_orders: tuple[int, ...]
+    """Those that the fit took out of the readings, and that the profile puts back."""
+
+    @cached_property
+    def stop(self) -> Indices:
+        return stops_of(self.angle_deg)
+
+    @cached_property
+    def counts(self) -> Indices:
+        return np.bincount(self.stop)
+
+    def by_stop(self, *columns: Floats) -> Floats:
+        """The mean of each column of values, shape (stops, columns)."""
+        return np.stack([np.bincount(self.stop, one) / self.counts for one in columns], axis=1)
+
+    def waves(self, order: int) -> Floats:
+        """The two shapes that come this often in a turn and are zero at zero roll."""
+        return self.by_stop(self._turns[order].real - 1, self._turns[order].imag)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The imbalance and the roll in radians, shape (stops, 2)."""
+        known, total = self.fit.coefficients, self._scatter
+        factors: dict[tuple[Term, ...], Complexes | Floats] = {
+            wow_terms(self.axis, order): self._turns[order] for order in self.wow_orders
+        }
+        if all(term in known for term in envelope_terms(TIME)):
+            factors[envelope_terms(TIME)] = self.fit.model.envelopes[TIME]
+        for (plus, minus), factor in factors.items():
+            total = total + (known[plus] @ self._weights[0] - known[minus] @ self._weights[1]) * factor
+        if self.leakage_looks_alike:
+            once = _once_a_turn(self.axis) & known.keys()
+            sizes = [known[term] if term in once else 0 * self._shares for term in self.fit.model.terms]
+            total = total + self.response(self.fit.model.evaluate(np.array(sizes)))
+        return self.by_stop(total.real, total.imag)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The standard deviations of `values`."""
+        cross_power = sum(power_of(self.fit.coefficients[term]) for term in CROSS)
+        floor = _LEAST_ERROR**2 + _LARGE_WOW**2 * (cross_power * self._weakness) @ self._shares / 8
+        each = (
+            np.array([np.mean(self._scatter.real**2), np.mean(self._scatter.imag**2)]) / self.fit.free_share
+        )
+        return np.asarray(np.sqrt(each / self.counts[:, np.newaxis] + floor))
+
+    @cached_property
+    def ignored(self) -> Floats:
+        """Shapes that other errors give, as columns. Stray signal comes twice a turn."""
+        shapes, envelopes = [np.ones((self.counts.size, 1)), self.waves(2)], self.fit.model.envelopes
+        if SPEED in envelopes:
+            shapes.append(self.by_stop(envelopes[SPEED]))
+        if TIME in envelopes:
+            # With few rows, a drift of one harmonic is hard to tell from wow of the other. This is their
+            # trade.
+            traded = envelopes[TIME] * self.fit.turn**2
+            shapes.append(self.by_stop(traded.real, traded.imag))
+        if 1 not in self.wow_orders and not self.leakage_looks_alike:
+            shapes.append(self.waves(1))
+        return np.hstack(shapes)
+
+    @cached_property
+    def leakage_looks_alike(self) -> bool:
+        """With two cuts, leakage and the errors that come once a turn share their bins."""
+        return len(_once_a_turn(self.axis) - self.fit.coefficients.keys()) == 1 and 1 not in self.wow_orders
+
+    @property
+    def leakage(self) -> Floats:
+        """What a usual leakage may add to the roll, as two independent columns."""
+        sizes = np.sqrt(sum(power_of(self.fit.coefficients[term]) for term in SIGNAL))
+        moved = self.response(_USUAL_LEAKAGE * sizes + 0j) * self.leakage_looks_alike
+        return self.by_stop(moved.real, moved.imag)
+
+    def response(self, change: Complexes) -> Complexes:
+        """What a change of the readings adds at each of them. It has shape (columns,) or (points,
+        columns).
+        """
+        plus, minus = self._weights
+        return np.asarray(change @ plus * self.fit.turn.conj() - change @ minus * self.fit.turn)
+
+    @cached_property
+    def _scatter(self) -> Complexes:
+        return self.response(self.fit.residual)
+
+    @cached_property
+    def _turns(self) -> dict[int, Complexes]:
+        return turns(self.angle_deg, (*self.wow_orders, HIGHEST_ORDER))
+
+    @cached_property
+    def _signal(self) -> Complexes:
+        signal = np.array([self.fit.coefficients[term] for term in SIGNAL])
+        return np.where(signal == 0, 1e-30, signal)
+
+    @cached_property
+    def _weakness(self) -> Floats:
+        return np.asarray((1 / power_of(self._signal)).sum(axis=0))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Of the sketch's columns."""
+        shares = 1 / (self._weakness * (np.mean(power_of(self.fit.residual), axis=0) + 1e-14))
+        return np.asarray(shares / shares.sum())
+
+    @cached_property
+    def _weights(self) -> Complexes:
+        return np.asarray(self._shares / self._signal / 2)
+
+
+def profile_of(fit: SketchFit, axis: str) -> Profile | None:
+    """None if the samples are too few, or too uneven."""
+    known = fit.coefficients.keys()
+    orders = tuple(
+        order
+        for order in WOW_ORDERS + WORN_ORDERS
+        if known >= set(wow_terms(axis, order))
+        and (abs(order) > 2 or (abs(order) == 1 and known >= _once_a_turn(axis)))
+    )
+    if known >= set(CROSS) and _are_apart(fit, [term for order in orders for term in wow_terms(axis, order)]):
+        return Profile(fit, axis, getattr(fit.model.samples, f"{axis}_deg"), orders)
+    return None
+
+
+def free_of(shapes: Floats, noise: Floats) -> Floats:
+    """The matrix that takes a profile to independent values of unit noise, to which no shape adds
+    anything.
+    """
+    directions, sizes, _ = np.linalg.svd(shapes / noise[:, np.newaxis])
+    return np.asarray(directions[:, np.count_nonzero(sizes > 0.03 * sizes[0]) :].T / noise)
+
+
+def _once_a_turn(axis: str) -> set[Term]:
+    return {LEAKAGE, *wow_terms(axis, 1), *wow_terms(axis, -1)}
+
+
+def _are_apart(fit: SketchFit, terms: list[Term]) -> bool:
+    """True if each of these is nearly independent of every other harmonic, or the very same on this grid."""
+    model = fit.model
+    harmonics = [index for index, term in enumerate(model.terms) if not term.envelope]
+    overlap = abs(model.gram[np.ix_([model.terms.index(term) for term in terms], harmonics)])
+    overlap /= len(fit.residual)
+    return bool(terms) and not ((overlap > 0.2) & (overlap < 0.95)).any()
