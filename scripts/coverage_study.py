@@ -225,8 +225,10 @@ def cases():
         "stated I/Q image": Case(
             {"iq_image_db": -40}, (45, 28, 6), site={"iq_image_db": -40}, frequency_hz=(13.03e9,)
         ),
-        "random walk of phase": Case({"phase_walk_deg": 1}),
-        "random walk of phase, 72 x 4": Case({"phase_walk_deg": 0.5}, samples=step_scan(72, 4)),
+        "random walk of phase": Case({"phase_walk_deg": 1}, causes=("wander",)),
+        "random walk of phase, 72 x 4": Case(
+            {"phase_walk_deg": 0.5}, samples=step_scan(72, 4), causes=("wander",)
+        ),
         "thermal step": Case({"thermal_step_deg": 1.5, "thermal_step_at_s": 230}, causes=("bad-readings",)),
         "somebody walks through": Case({"walker_db": -25, "walker_duration_s": 20}, causes=("bad-readings",)),
         "turning tilt, sweep": Case(frequency_hz=SWEEP_HZ, turning_deg_per_ghz=70),
@@ -249,12 +251,40 @@ def cases():
         ),
         "echo between the antennas": Case({"round_trip_db": -35}, causes=("compression",)),
     }
+    found |= other_ranges(stray)
     for grid in [(24, 12), (360, 1)]:
         faults = REFERENCE | {"level_error_deg": 0}
         found[f"reference range, {grid[0]} x {grid[1]}"] = Case(
             faults, samples=step_scan(*grid), causes=stray
         )
     return found
+
+
+def other_ranges(stray):
+    """Each fault again, at another level, on other grids, and with other antennas."""
+    random_phase = {"encoder_phase_deg": "random"}
+    faults = {
+        "room at -55 dB, wow": ({"scatter_db": -55, "wow": 0.01}, stray),
+        "eccentricity 0.2 deg": ({"encoder_error_deg": 0.2} | random_phase, ("eccentric",)),
+        "stop errors 0.2 deg": ({"stop_error_deg": 0.2}, ("roll-error", "stepped axis")),
+        "wow of 2 % to order 8": ({"wow": 0.02, "wow_orders": 8}, ("wow",)),
+        "walk of 0.5 deg": ({"phase_walk_deg": 0.5}, ("wander",)),
+        "drift of 10 deg an hour": ({"drift_deg_per_hour": 10, "wow": 0.01}, ("wander",)),
+        "glitches in 2 %": ({"glitch_chance": 0.02, "wow": 0.01}, ("bad-readings",)),
+    }
+    linear, elliptical = (50, 35, 20), (30, 10, 5)
+    ranges = {
+        "18 x 9, elliptical": (step_scan(18, 9), elliptical),
+        "12 x 6": (step_scan(12, 6), linear),
+        "36 x 4, elliptical": (step_scan(36, 4), elliptical),
+        "36 x 3": (step_scan(36, 3), linear),
+        "two cuts": (two_cuts(90), linear),
+    }
+    return {
+        f"other: {fault}; {where}": Case(settings, antennas, samples, causes=causes)
+        for fault, (settings, causes) in faults.items()
+        for where, (samples, antennas) in ranges.items()
+    }
 
 
 def _row(name, trials):

@@ -28,6 +28,10 @@ class Samples:
     sweep_fraction: Floats | None = None
     """Shape (frequencies,), from −0.5 to 0.5."""
 
+    @property
+    def is_continuous(self) -> bool:
+        return any(one is not None and one.any() for one in (self.phi_travel_deg, self.chi_travel_deg))
+
     def only(self, points: Mask) -> "Samples":
         each = (self.time_s, self.phi_travel_deg, self.chi_travel_deg)
         time_s, phi_deg, chi_deg = (None if one is None else one[points] for one in each)

@@ -34,6 +34,8 @@ _SPOT_FREQUENCIES = 32
 _TRAVEL_STEP_DEG = 0.02
 _TRAVEL_GROUPS = 8
 _LEAST_DRIFT, _DRIFT_TRUST = 1e-6, 0.04
+# In this time, an ordinary 2.5° an hour gives the assumed drift.
+_LONG_SCAN_S = 300.0
 # Noise over signal power in Λ: at least, and where no point is left over to show it.
 _LEAST_NOISE, _USUAL_NOISE = 1e-9, 1e-6
 
@@ -79,6 +81,11 @@ class HarmonicFit:
 
     def resolves(self, *terms: Term) -> bool:
         return all(term in self.places for term in terms)
+
+    def with_drift(self, power: float) -> "HarmonicFit":
+        """With a drift that is known to be at least this strong."""
+        drifts = {term: max(one, power) for term, one in self.powers.items() if term.envelope == TIME}
+        return replace(self, powers=self.powers | drifts)
 
     def at(self, frequencies: Indices) -> "HarmonicFit":
         return replace(
@@ -180,10 +187,12 @@ def _expected_powers(
     doubt += _LEAST_DRIFT * drifts[resolved]
     clear = np.zeros(powers.size)
     clear[resolved] = np.where(measured > 9 * doubt, measured, 0)
-    # Products of the two joints' wow look like a small drift, and fitting them as one does harm. Only two
-    # cuts, which have no further rows to average a drift out, gain more than they lose.
-    if min(model.stop_counts.values()) > 2:
-        powers[drifts] *= _DRIFT_TRUST
+    # Products of the two joints' wow look like a small drift, and fitting them as one does harm. Two cuts
+    # have no further rows to average a drift out, and so gain from it if they take long.
+    trust = _DRIFT_TRUST
+    if min(model.stop_counts.values()) <= 2 and (time_s := model.samples.time_s) is not None:
+        trust = min(float(np.ptp(time_s)) / _LONG_SCAN_S, 1) ** 2 + 1e-6
+    powers[drifts] *= trust
     return np.asarray(np.maximum(powers, clear))
 
 

@@ -32,8 +32,6 @@ _MOST_INFLATION = 100.0
 # Up to this many points, W is worked out once and kept.
 _KEPT_POINTS = 10_000
 _BIN_DEG = 15.0
-FEW_ROWS = 3
-"""With no more stops than this, an axis cannot show its own roll errors."""
 
 
 class TooFewSamples(PolrangeError):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polrange.analysis.arrays import Complexes, Floats
+from polrange.analysis.arrays import Complexes, Floats, power_of
 from polrange.analysis.reduction.fit import HarmonicFit
 from polrange.analysis.reduction.harmonics import AXES, CROSS, TIME, WOW_ORDERS, envelope_terms, wow_terms
 from polrange.analysis.stray_evidence import StrayEvidence
@@ -26,6 +26,12 @@ class CrossBins:
     """From noise of unit power, shape (frequencies, 2, 2)."""
     wow_covariance: Complexes
     """From the wow that is left, shape (frequencies, 2, 2)."""
+
+    def stray_power(self, noise_power: Floats) -> Floats:
+        """The mean power of the two bins, from the part of them that holds no wow. Shape (frequencies,)."""
+        trust = np.linalg.inv(self.wow_covariance + np.eye(2) * noise_power[:, np.newaxis, np.newaxis])
+        weighted = np.einsum("af,fab,bf->f", self.values.conj(), trust, self.values)
+        return np.asarray((weighted / np.trace(trust, axis1=1, axis2=2)).real)
 
     def with_equal_cuts(self, fit: HarmonicFit, still_axis: str) -> Complexes:
         """(c₊, c₋) of two cuts, as if the still joint had passed the same in both.
@@ -89,7 +95,11 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     clean = np.concatenate([np.broadcast_to(np.eye(2), (len(total), 2, 2)), -predicted], axis=2)
     adjoint = clean.conj().swapaxes(1, 2)
     values = np.einsum("fxr,rf->xf", clean, fit.coefficients[rows])
-    return CrossBins(values, clean @ unit @ adjoint, clean @ wow @ adjoint)
+    # With few stops, the product of the two joints' wow lands here too, and has no twin.
+    aliased = not all(fit.resolves(wow_terms(axis, 2)[0]) for axis in AXES)
+    product = aliased * np.prod(second_wow_bounds(fit), axis=0) * power_of(signal).sum(axis=0)
+    left = clean @ wow @ adjoint + np.eye(2) * product[:, np.newaxis, np.newaxis]
+    return CrossBins(values, clean @ unit @ adjoint, left)
 
 
 def _largest_wow(fit: HarmonicFit, axis: str) -> float:
@@ -100,3 +110,18 @@ def _largest_wow(fit: HarmonicFit, axis: str) -> float:
     seen = np.array([abs(fit.coefficient(term)) ** 2 for term in terms])
     noise = np.array([fit.coefficient_noise(term) for term in terms])
     return _LARGEST_WOW if (np.mean(seen / noise, axis=1) > 6).any() else 0.0
+
+
+def second_wow_power(fit: HarmonicFit, axis: str, signal_power: Floats) -> Floats:
+    """Mean |a±₂|² from the two bins that hold nothing else; NaN if they are not resolved."""
+    terms = wow_terms(axis, 2)[0], wow_terms(axis, -2)[1]
+    if not fit.resolves(*terms):
+        return np.full(signal_power.shape, np.nan)
+    return np.asarray(sum(abs(fit.coefficient(term)) ** 2 for term in terms) / signal_power)
+
+
+def second_wow_bounds(fit: HarmonicFit, unresolved_counts: bool = True) -> list[Floats]:
+    """Mean |a±₂|² of each axis. With two to four stops it lies in the cross bins, which then bound it."""
+    total = power_of(fit.coefficients[:2]).sum(axis=0)
+    bound = unresolved_counts * sum(power_of(fit.coefficient(term)) for term in CROSS) / total
+    return [np.where(np.isnan(seen := second_wow_power(fit, axis, total)), bound, seen) for axis in AXES]

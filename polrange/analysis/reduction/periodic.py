@@ -15,21 +15,25 @@ from polrange.analysis.reduction.harmonics import (
     assumed_power,
     wow_terms,
 )
+from polrange.analysis.reduction.opposite_hand import CrossBins, second_wow_bounds, second_wow_power
 
 _WOW = [(order, wow_terms(axis, order), axis) for axis in AXES for order in WOW_ORDERS + WORN_ORDERS]
 _ONLY_WOW = {term for _, terms, _ in _WOW for term in terms} - set(CROSS)
 _NEGLIGIBLE_RESPONSE = 1e-7
 
 
-def periodic_variance(fit: HarmonicFit, signal: Complexes, distortion: Floats) -> Floats:
+def periodic_variance(
+    fit: HarmonicFit, signal: Complexes, distortion: Floats, cross: CrossBins | None, equal_cuts: bool
+) -> Floats:
     """Shape (2, frequencies): of ln|M| and of arg M. `signal` is (c₊, c₋), shape (2, frequencies).
 
     `distortion` is the share of its amplitude by which the pattern's peak is wrong, where that was measured.
+    `cross` is taken before any gate. `equal_cuts` says that `signal` came from its `with_equal_cuts`.
     """
     power = abs(signal) ** 2
     slope = np.stack([-1 / signal[0], 1 / signal[1]])
     left = other_errors_power(fit, signal, slope) + _wow_power(fit, signal, slope)
-    either_way = (left + _second_order(fit, power)) / 2
+    either_way = (left + (_second_order(fit, cross, equal_cuts) if cross else 0)) / 2
     # V(1 − κ|V|²/peak²) takes more from the weaker harmonic, and leaves the phases alone.
     squeezed = distortion * (power[0] - power[1]) / abs(signal).sum(axis=0) ** 2
     return np.stack([either_way + squeezed**2, either_way])
@@ -51,13 +55,15 @@ def other_errors_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) ->
 
 
 def unresolved_wow_power(fit: HarmonicFit, term: Term) -> Floats:
-    """The power that ordinary wow puts into this term by way of harmonics that the samples cannot resolve."""
+    """The power that wow puts into this term by way of harmonics that the samples cannot resolve."""
     place, shares = fit.places[term], np.zeros(2)
     for order, terms, _ in _WOW:
         for side, moved in enumerate(terms):
             if moved not in fit.places and moved in fit.responses:
                 shares[side] += abs(fit.responses[moved][place] * ASSUMED_WOW / order) ** 2
-    return np.asarray(shares @ power_of(fit.coefficients[:2]))
+    # A joint that is worse than usual in the harmonics that show is so in the others too.
+    worse = np.mean([fit.powers[one] / assumed_power(one) for one in _ONLY_WOW & fit.places.keys()] or [1])
+    return np.asarray(worse * shares @ power_of(fit.coefficients[:2]))
 
 
 def holds_wow(fit: HarmonicFit, term: Term) -> bool:
@@ -78,7 +84,7 @@ def _wow_power(fit: HarmonicFit, signal: Complexes, slope: Complexes) -> Floats:
         if all(fit.powers[term] <= assumed_power(term) for term in terms):
             size *= seen_share[axis]
         if abs(order) == 2:
-            size = np.fmax(size, _second_wow_power(fit, axis, power))
+            size = np.fmax(size, second_wow_power(fit, axis, power))
         total += abs((signal * (responses @ slope)).sum(axis=0)) ** 2 * size
     return total
 
@@ -93,23 +99,9 @@ def _seen_share(fit: HarmonicFit, axis: str, signal_power: Floats) -> Floats | f
     return np.asarray(np.minimum(2 * seen / sum((ASSUMED_WOW / order) ** 2 for order in orders), 1))
 
 
-def _second_order(fit: HarmonicFit, power: Floats) -> Floats:
-    """Twice-a-turn wow carries whatever lies at (−1,+1) and (+1,−1) into the signal bins."""
-    if not fit.resolves(*CROSS):
-        return np.zeros(power.shape[1])
-    cross = np.stack([abs(fit.coefficient(term)) ** 2 for term in CROSS])
-    total = power.sum(axis=0)
-    # With four steps, the wow itself lies in the cross bins, which then bound it.
-    phi_wow, chi_wow = (
-        np.where(np.isnan(seen := _second_wow_power(fit, axis, total)), cross.sum(axis=0) / total / 4, seen)
-        for axis in AXES
-    )
-    return np.asarray(((cross * phi_wow + cross[::-1] * chi_wow) / power).sum(axis=0))
-
-
-def _second_wow_power(fit: HarmonicFit, axis: str, signal_power: Floats) -> Floats:
-    """Mean |a±₂|² from the two bins that hold nothing else; NaN if they are not resolved."""
-    terms = wow_terms(axis, 2)[0], wow_terms(axis, -2)[1]
-    if not fit.resolves(*terms):
-        return np.full(signal_power.shape, np.nan)
-    return np.asarray(sum(abs(fit.coefficient(term)) ** 2 for term in terms) / signal_power)
+def _second_order(fit: HarmonicFit, cross: CrossBins, equal_cuts: bool) -> Floats:
+    """Twice-a-turn wow carries stray signal into the signal bins. That of both joints swaps c₊ and c₋."""
+    power = np.maximum(power_of(fit.coefficients[:2]), 1e-200)
+    phi_wow, chi_wow = second_wow_bounds(fit, unresolved_counts=not equal_cuts)
+    moved = cross.stray_power(fit.noise_power) * (phi_wow + chi_wow) + phi_wow * chi_wow * power[::-1]
+    return np.asarray((moved / power).sum(axis=0))

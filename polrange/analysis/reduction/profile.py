@@ -27,9 +27,11 @@ from polrange.analysis.reduction.model import stops_of, turns
 from polrange.analysis.reduction.sketch import SketchFit
 
 HIGHEST_ORDER = 12
-# Wow times stray signal shows in a profile. So do the small errors of a coarse one.
-_LARGE_WOW, _LEAST_ERROR = 0.02, np.radians(0.003)
-_USUAL_LEAKAGE = 10 ** (-50 / 20)
+# Of a coarse profile.
+_LEAST_ERROR = np.radians(0.003)
+# Wow times whatever lies in the cross bins shows in a profile, in about this many shapes.
+_PRODUCT_SHAPES = 6
+_LARGE_LEAKAGE = 10 ** (-45 / 20)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Profile:
         factors: dict[tuple[Term, ...], Complexes | Floats] = {
             wow_terms(self.axis, order): self._turns[order] for order in self.wow_orders
         }
-        if all(term in known for term in envelope_terms(TIME)):
+        if known.keys() >= set(envelope_terms(TIME)):
             factors[envelope_terms(TIME)] = self.fit.model.envelopes[TIME]
         for (plus, minus), factor in factors.items():
             total = total + (known[plus] @ self._weights[0] - known[minus] @ self._weights[1]) * factor
@@ -76,27 +78,51 @@ class Profile:
             total = total + self.response(self.fit.model.evaluate(np.array(sizes)))
         return self.by_stop(total.real, total.imag)
 
+    @property
+    def values_with_drift(self) -> Floats:
+        """`values`, with what the fitted drift of each harmonic adds beside the other one."""
+        plus, minus = (self.fit.coefficients.get(term, 0 * self._shares) for term in envelope_terms(TIME))
+        twice = self.fit.turn**2
+        beside = (
+            minus @ self._weights[0] / twice - plus @ self._weights[1] * twice
+        ) * self.fit.model.envelopes[TIME]
+        return self.values + self.by_stop(beside.real, beside.imag)
+
     @cached_property
     def noise(self) -> Floats:
         """The standard deviations of `values`."""
-        cross_power = sum(power_of(self.fit.coefficients[term]) for term in CROSS)
-        floor = _LEAST_ERROR**2 + _LARGE_WOW**2 * (cross_power * self._weakness) @ self._shares / 8
+        powers = {term: power_of(one) for term, one in self.fit.coefficients.items() if not term.envelope}
+        signal, cross = (sum(powers.pop(term) for term in terms) for terms in (SIGNAL, CROSS))
+        product = (cross * sum(powers.values()) / signal * self._weakness) @ self._shares / 4
+        floor = _LEAST_ERROR**2 + product * self.counts.size / _PRODUCT_SHAPES
         each = (
             np.array([np.mean(self._scatter.real**2), np.mean(self._scatter.imag**2)]) / self.fit.free_share
         )
         return np.asarray(np.sqrt(each / self.counts[:, np.newaxis] + floor))
 
+    @property
+    def hidden_roll_variance(self) -> float:
+        """Of a mean roll error that noise hides here, and that the stronger harmonic alone would show."""
+        weaker, stronger = np.sort(power_of(self._signal) @ self._shares)
+        return float(
+            np.mean(self.noise[:, 1] ** 2) / self.counts.size * ((stronger - weaker) / stronger) ** 2
+        )
+
     @cached_property
     def ignored(self) -> Floats:
-        """Shapes that other errors give, as columns. Stray signal comes twice a turn."""
+        """Shapes that steady errors and a drift give, as columns."""
+        if TIME not in self.fit.model.envelopes:
+            return self.steady
+        # With few rows, the drift of one harmonic does not average out of the other.
+        drift = self.fit.model.envelopes[TIME] * self.fit.turn**2
+        return np.hstack([self.steady, self.by_stop(drift.real, drift.imag)])
+
+    @cached_property
+    def steady(self) -> Floats:
+        """Shapes that steady errors give, as columns. Stray signal comes twice a turn."""
         shapes, envelopes = [np.ones((self.counts.size, 1)), self.waves(2)], self.fit.model.envelopes
         if SPEED in envelopes:
             shapes.append(self.by_stop(envelopes[SPEED]))
-        if TIME in envelopes:
-            # With few rows, a drift of one harmonic is hard to tell from wow of the other. This is their
-            # trade.
-            traded = envelopes[TIME] * self.fit.turn**2
-            shapes.append(self.by_stop(traded.real, traded.imag))
         if 1 not in self.wow_orders and not self.leakage_looks_alike:
             shapes.append(self.waves(1))
         return np.hstack(shapes)
@@ -106,12 +132,26 @@ class Profile:
         """With two cuts, leakage and the errors that come once a turn share their bins."""
         return len(_once_a_turn(self.axis) - self.fit.coefficients.keys()) == 1 and 1 not in self.wow_orders
 
-    @property
-    def leakage(self) -> Floats:
-        """What a usual leakage may add to the roll, as two independent columns."""
-        sizes = np.sqrt(sum(power_of(self.fit.coefficients[term]) for term in SIGNAL))
-        moved = self.response(_USUAL_LEAKAGE * sizes + 0j) * self.leakage_looks_alike
-        return self.by_stop(moved.real, moved.imag)
+    @cached_property
+    def leakage(self) -> Complexes:
+        """What strong leakage of two phases adds to imbalance + j·roll, shape (stops, 2). 0 if it is
+        removed.
+        """
+        sizes = np.sqrt(power_of(self._signal).sum(axis=0)) * (_LARGE_LEAKAGE + 0j)
+        moved = self.response(sizes) * self.leakage_looks_alike
+        return np.asarray(self.by_stop(moved.real, moved.imag) @ np.array([[1, 1j], [1j, -1]]))
+
+    def roll_without_leakage(self) -> tuple[Floats, Floats]:
+        """The roll less the leakage that the imbalance shows, and the rest of it as two independent
+        columns.
+        """
+        free = free_of(self.ignored, self.noise[:, 0])
+        seen = free @ self.leakage.real
+        covariance = np.linalg.inv(np.eye(2) + seen.T @ seen)
+        sizes = covariance @ seen.T @ free @ self.values[:, 0]
+        return self.values[:, 1] - self.leakage.imag @ sizes, self.leakage.imag @ np.linalg.cholesky(
+            covariance
+        )
 
     def response(self, change: Complexes) -> Complexes:
         """What a change of the readings adds at each of them. It has shape (columns,) or (points,

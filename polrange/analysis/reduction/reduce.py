@@ -26,15 +26,15 @@ from polrange.analysis.reduction.harmonics import (
     envelope_terms,
 )
 from polrange.analysis.reduction.joints import joint_gain
-from polrange.analysis.reduction.model import FEW_ROWS, model_of
+from polrange.analysis.reduction.model import model_of
 from polrange.analysis.reduction.opposite_hand import cross_bins
 from polrange.analysis.reduction.periodic import other_errors_power, periodic_variance
 from polrange.analysis.reduction.profile import profile_of
 from polrange.analysis.reduction.ripple import Ripple, find_ripple
-from polrange.analysis.reduction.roll import AxisRoll, find_roll_errors
+from polrange.analysis.reduction.roll import AxisRoll, assumed_roll, find_roll_errors
 from polrange.analysis.reduction.scan_checks import check_pattern
 from polrange.analysis.reduction.sketch import Sketcher, SketchFit, fit_sketch
-from polrange.analysis.reduction.wander import WANDER_DOF, find_wander
+from polrange.analysis.reduction.wander import WANDER_DOF, find_wander, steady_drift_power
 from polrange.analysis.stray_evidence import StrayEvidence
 
 Blocks = Callable[[], Iterable[Complexes]]
@@ -42,6 +42,8 @@ Blocks = Callable[[], Iterable[Complexes]]
 
 # Fewer points could not show that a joint is worn, so they are always fitted as if it were.
 _FEW_POINTS = 250
+# With no more stops than this, an axis cannot show its own roll errors.
+_FEW_ROWS = 3
 # A roll error that is estimated from few values may be this many times larger, in variance.
 _ROLL_MARGIN = 25.0
 _LATE_READING_RAD = np.radians(2)
@@ -127,10 +129,13 @@ def reduce_samples(
     still_axis, stops = min(sketch.model.stop_counts.items(), key=lambda item: item[1])
     scan_axis, profiles = AXES[still_axis == AXES[0]], {axis: profile_of(sketch, axis) for axis in AXES}
     diagnosis, wander, cross = diagnose(fit), find_wander(sketch, profiles[scan_axis]), cross_bins(fit)
+    if profile := profiles[scan_axis]:
+        fit = fit.with_drift(steady_drift_power(profile))
     signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
     roll = find_roll_errors(profiles, float(np.median(wander.variance(signal)[1])) if wander else 0.0)
     if cross and stops == 2:
         signal = cross.with_equal_cuts(fit, still_axis)
+    ungated_cross = cross
     if gate_ns is not None:
         bins = signal if cross is None else np.vstack([signal, cross.values])
         gated = apply_gate(frequency_hz, bins, noise_power, gate_ns)
@@ -146,20 +151,14 @@ def reduce_samples(
     jitter = noise_gain * (fit.noise_excess - even) * fit.noise_power
     variances = {
         "noise": noise_gain * even * noise_power + jitter,
-        "periodic": periodic_variance(fit, signal, diagnosis.compression_share),
+        "periodic": periodic_variance(fit, signal, diagnosis.compression_share, ungated_cross, stops == 2),
     }
     dofs = {"noise": float(fit.noise_dof)}
     # The stops of the scan axis show as jitter.
-    stepped = samples.phi_travel_deg is None and samples.chi_travel_deg is None
-    stop_variance = stepped * float(np.median(np.nan_to_num(jitter[1]))) * fit.points / 4
-    if site.quarter_turn_uncertainty_deg and not roll[still_axis].examined:
-        # The first stop is where the antenna was levelled. Each of the others has an error of its own.
-        by_hand = np.radians(site.quarter_turn_uncertainty_deg) ** 2 * (stops - 1) / stops**2
-        roll[still_axis] = AxisRoll(variance=float(by_hand), examined=True)
-    elif stops > 1 and not roll[still_axis].examined:
-        # An axis that cannot be examined is taken to be no better than the other one.
-        roll[still_axis] = AxisRoll(
-            variance=stop_variance / stops + roll[scan_axis].eccentricity_rad ** 2 / 2
+    stop_variance = (not samples.is_continuous) * float(np.median(np.nan_to_num(jitter[1]))) * fit.points / 4
+    if stops > 1 and not roll[still_axis].examined:
+        roll[still_axis] = assumed_roll(
+            stops, site.quarter_turn_uncertainty_deg, stop_variance, roll[scan_axis]
         )
     if roll_variance := sum(one.variance for one in roll.values()):
         variances["roll"] = np.outer([0, 4 * roll_variance], np.ones(frequency_hz.size))
@@ -178,6 +177,8 @@ def reduce_samples(
         # Roll errors land in the bins of stray signal too, and must not pass for it.
         rolls = {axis: _ROLL_MARGIN * one.variance + np.median(jitter[1]) for axis, one in roll.items()}
         rolls[still_axis] += stop_variance
+        if profile := profiles[still_axis]:
+            rolls[still_axis] += profile.hidden_roll_variance
         if SPEED in sketch.model.envelopes and not fit.resolves(*envelope_terms(SPEED)):
             rolls[still_axis] += _LATE_READING_RAD**2
         # Residuals that lie mostly along the signal come from its gain, which may be wandering.
@@ -200,7 +201,7 @@ def reduce_samples(
         ripple,
         gated,
         bad,
-        stops <= FEW_ROWS,
+        stops <= _FEW_ROWS,
     )
 
 

@@ -18,9 +18,8 @@ import numpy as np
 
 from polrange.analysis.arrays import Floats, Indices
 from polrange.analysis.inputs import Samples
-from polrange.analysis.reduction.harmonics import AXES, SIGNAL, SPEED
+from polrange.analysis.reduction.harmonics import AXES, SPEED
 from polrange.analysis.reduction.profile import HIGHEST_ORDER, Profile, free_of
-from polrange.analysis.reduction.sketch import SketchFit
 
 ECCENTRIC = "eccentric"
 # How far −2 ln(likelihood) must fall for a shape to count. Chance does that less than once in 300 profiles.
@@ -64,6 +63,16 @@ def find_roll_errors(profiles: Mapping[str, Profile | None], wander_variance: fl
     return found
 
 
+def assumed_roll(stops: int, by_hand_deg: float | None, stop_variance: float, other: AxisRoll) -> AxisRoll:
+    """For an axis that cannot be examined. Unless its error is stated, it is no better than the other
+    axis.
+    """
+    if by_hand_deg:
+        # The first stop is where the antenna was levelled. Each of the others has an error of its own.
+        return AxisRoll(variance=float(np.radians(by_hand_deg)) ** 2 * (stops - 1) / stops**2, examined=True)
+    return AxisRoll(variance=stop_variance / stops + other.eccentricity_rad**2 / 2)
+
+
 def _shapes(profile: Profile) -> Iterator[tuple[str, Floats]]:
     """Eccentricity comes first. Each is zero where the antenna was levelled, with shape (stops, 1 or 2)."""
     model, order = profile.fit.model, profile.fit.time_order
@@ -79,17 +88,6 @@ def _shapes(profile: Profile) -> Iterator[tuple[str, Floats]]:
         yield "periodic", profile.waves(cycles)
 
 
-def _wow_product(fit: SketchFit, axis: str) -> float:
-    """If the other axis has few stops, its wow times this axis's wow looks like a roll error."""
-    other, known = AXES[axis == AXES[0]], fit.coefficients
-    if fit.model.stop_counts[other] > 4:
-        return 0.0
-    errors = sum(
-        np.sum(abs(one) ** 2) for term, one in known.items() if term not in SIGNAL and not term.envelope
-    )
-    return float(1.5 * errors / sum(np.sum(abs(known[term]) ** 2) for term in SIGNAL))
-
-
 def _explain(profile: Profile, wander_variance: float, eccentric_is_likely: bool) -> AxisRoll:
     """Least squares for each choice of shapes, in units of the noise. The one of least cost is taken."""
     share = profile.counts / profile.counts.sum()
@@ -98,11 +96,11 @@ def _explain(profile: Profile, wander_variance: float, eccentric_is_likely: bool
     if not len(visible) or np.median(noise_rad) > _USELESS_RAD:
         return AxisRoll()
     # Leakage that the fit could not remove counts as noise of its own shape.
-    leakage = visible @ profile.leakage
+    roll_rad, leakage = profile.roll_without_leakage()
+    leakage = visible @ leakage
     free = np.linalg.solve(np.linalg.cholesky(np.eye(len(visible)) + leakage @ leakage.T), visible)
-    values, count = free @ profile.values[:, 1], len(free)
-    # A smaller eccentricity may be something else, and is allowed for in place of a correction.
-    least_rad = np.inf if profile.leakage_looks_alike else _wow_product(profile.fit, profile.axis)
+    values, count = free @ roll_rad, len(free)
+    eccentric_cost = _COST if profile.leakage_looks_alike else _ECCENTRIC_COST
     # Nothing else can pay its cost if the profile is mere noise, which is the usual case.
     candidates = list(islice(_shapes(profile), None if values @ values > _COST else 1))
     choices = [[], [0], *([*first, other] for other in range(1, len(candidates)) for first in ([], [0]))]
@@ -119,13 +117,14 @@ def _explain(profile: Profile, wander_variance: float, eccentric_is_likely: bool
             continue
         squares = float(np.sum((values - free @ shapes @ fitted) ** 2))
         scattered = count * np.log(max(squares / count, 1)) + min(squares, count) + _SCATTER_COST
-        cost = min(squares, scattered) + sum(_ECCENTRIC_COST if one == ECCENTRIC else _COST for one in names)
+        cost = min(squares, scattered) + sum(eccentric_cost if one == ECCENTRIC else _COST for one in names)
         if cost >= least_cost:
             continue
         scale = squares / dof if scattered < squares else 1.0
         means_rad = share @ shapes
         corrected = np.arange(means_rad.size) < 2 * (ECCENTRIC in names)
-        corrected &= np.linalg.norm(fitted[:2]) > least_rad
+        # Strong leakage could pass for eccentricity, which is then only allowed for.
+        corrected &= not profile.leakage_looks_alike
         shape_rad = float(means_rad * ~corrected @ fitted)
         variance = scale * np.sum((means_rad @ estimator) ** 2) + shape_rad**2
         variance += (scale - 1) * np.sum((share * noise_rad) ** 2)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Indices, batches, power_of
-from polrange.analysis.reduction.harmonics import WORN_HARMONICS, Term
+from polrange.analysis.reduction.harmonics import SIGNAL, WORN_HARMONICS, Term
 from polrange.analysis.reduction.model import Model
 
 _MOST_BANDS = 8
@@ -65,6 +65,12 @@ class SketchFit:
         """exp(j(φ+χ)), shape (points,)."""
         samples = self.model.samples
         return np.asarray(np.exp(1j * np.radians(samples.phi_deg + samples.chi_deg)))
+
+    @cached_property
+    def pattern(self) -> Complexes:
+        """The signal alone, shape (points, columns)."""
+        plus, minus = (self.coefficients[term] for term in SIGNAL)
+        return np.outer(self.turn, plus) + np.outer(self.turn.conj(), minus)
 
     @property
     def free_share(self) -> float:

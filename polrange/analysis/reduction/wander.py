@@ -4,7 +4,8 @@ The gain is taken as a random walk. A step s of it, just before reading i, chang
 where P_i is the sum of exp(2j(φ+χ)) from that reading on, over the number of readings. The steps' variance
 comes from how much less alike two residuals are a quarter turn apart than side by side.
 
-With two or three rows the fit takes up the walk, and leaves no such residuals. Then the variance comes from
+With up to four rows the fit takes up most of the walk, and leaves few such residuals. Then the variance
+comes from
 the profile of the scan axis, in which a walk of phase unbalances the two harmonics.
 """
 
@@ -13,16 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, Indices, power_of
-from polrange.analysis.reduction.harmonics import CROSS, SIGNAL
-from polrange.analysis.reduction.model import FEW_ROWS
+from polrange.analysis.reduction.harmonics import CROSS, TIME
 from polrange.analysis.reduction.profile import Profile, free_of
 from polrange.analysis.reduction.sketch import SketchFit
 from polrange.analysis.units import wrapped
 
 # A walk that is missed makes the interval far too narrow. A false one only widens it a little.
-_SIGMAS = 2.5
-# In the simulator, a profile shows this share of a known walk. The rest passes for noise.
-_SEEN_IN_PROFILE = 0.4
+_SIGMAS, _DRIFT_SIGMAS = 2.5, 2.0
+_USELESS_DRIFT = 0.01
+# By the number of rows. In the simulator, this much more of a known walk reaches M than a profile shows.
+_BEYOND_PROFILE = {2: 2.5, 3: 2.5, 4: 1.0}
 WANDER_DOF = 4.0
 """One scan shows the size of a walk only roughly."""
 
@@ -47,16 +48,14 @@ def find_wander(fit: SketchFit, scan_profile: Profile | None) -> Wander | None:
     order, rows = fit.time_order, min(fit.model.stop_counts.values())
     if order is None or not all(term in fit.coefficients for term in CROSS):
         return None
-    plus, minus = (fit.coefficients[term] for term in SIGNAL)
-    pattern = np.outer(fit.turn, plus) + np.outer(fit.turn.conj(), minus)
-    amplitude, phase = _steps_from_residuals(fit, order, pattern, rows)
-    if scan_profile and rows <= FEW_ROWS:
-        phase = max(phase, _steps_from_imbalance(scan_profile, order, pattern) / _SEEN_IN_PROFILE)
+    amplitude, phase = _steps_from_residuals(fit, order, rows)
+    if scan_profile and rows in _BEYOND_PROFILE:
+        phase = max(phase, _steps_from_imbalance(scan_profile, order) * _BEYOND_PROFILE[rows])
     reach = float(np.sum(abs(np.cumsum(fit.turn[order[::-1]] ** 2) / order.size) ** 2))
     return Wander(amplitude * reach, phase * reach) if amplitude or phase else None
 
 
-def _steps_from_residuals(fit: SketchFit, order: Indices, pattern: Complexes, rows: int) -> list[float]:
+def _steps_from_residuals(fit: SketchFit, order: Indices, rows: int) -> list[float]:
     """The variance of one step, of amplitude and of phase."""
     turn = fit.turn[order]
     step_rad = float(np.median(abs(wrapped(np.diff(np.angle(turn))))))
@@ -64,7 +63,10 @@ def _steps_from_residuals(fit: SketchFit, order: Indices, pattern: Complexes, ro
     if 4 * lag > order.size:
         return [0.0, 0.0]
     # The gain's error at each reading, times `weight`. Near a null it says nothing.
-    gain, weight = (fit.residual * pattern.conj()).sum(axis=1)[order], power_of(pattern).sum(axis=1)[order]
+    gain, weight = (
+        (fit.residual * fit.pattern.conj()).sum(axis=1)[order],
+        power_of(fit.pattern).sum(axis=1)[order],
+    )
     # Sums over a few neighbours hold less noise.
     block = max(1, lag // 4)
     starts = np.arange(0, order.size, block)
@@ -81,12 +83,10 @@ def _steps_from_residuals(fit: SketchFit, order: Indices, pattern: Complexes, ro
     return list(map(float, significant * 2 * np.array(falls) / ((lag - 1) * block) / left))
 
 
-def _steps_from_imbalance(profile: Profile, order: Indices, pattern: Complexes) -> float:
+def _steps_from_imbalance(profile: Profile, order: Indices) -> float:
     """The variance of one step of phase, by maximum likelihood. It is 0 if noise explains the profile."""
-    # An echo between the antennas comes four times a turn.
-    leakage = profile.leakage / np.maximum(abs(profile.leakage).max(), 1e-300)
-    free = free_of(np.hstack([profile.ignored, profile.waves(4), leakage]), profile.noise[:, 0])
-    moved = (profile.response(1j * pattern).real / profile.counts[profile.stop])[order[::-1]]
+    free = _free_of_imbalance(profile, profile.ignored)
+    moved = (profile.response(1j * profile.fit.pattern).real / profile.counts[profile.stop])[order[::-1]]
     # A step moves every later reading.
     steps = np.cumsum(free[:, profile.stop[order[::-1]]] * moved, axis=1)
     gains, directions = np.linalg.eigh(steps @ steps.T)
@@ -97,3 +97,34 @@ def _steps_from_imbalance(profile: Profile, order: Indices, pattern: Complexes) 
     variances = 1 + np.outer(tried, np.maximum(gains, 0))
     rise = (powers - powers / variances - np.log(variances)).sum(axis=1)
     return float(tried[rise.argmax()]) if rise.max() > _SIGMAS**2 else 0.0
+
+
+def steady_drift_power(profile: Profile) -> float:
+    """The mean |change of gain|² of a drift that stands out in the profile. With few rows the fit misses
+    it.
+    """
+    if (time := profile.fit.model.envelopes.get(TIME)) is None:
+        return 0.0
+    moved = profile.response(profile.fit.pattern) * time
+    # Phase shows in the imbalance, and amplitude in the roll.
+    shapes = profile.by_stop((1j * moved).real, moved.imag)
+    frees = [
+        _free_of_imbalance(profile, profile.steady),
+        free_of(np.hstack([profile.steady, profile.waves(1), profile.waves(4)]), profile.noise[:, 1]),
+    ]
+    power = 0.0
+    for free, shape, values in zip(frees, shapes.T, profile.values_with_drift.T, strict=True):
+        seen = free @ shape
+        if (
+            (match := seen @ free @ values) ** 2
+            > _DRIFT_SIGMAS**2 * (size := seen @ seen)
+            > _USELESS_DRIFT**-2
+        ):
+            power += float(match / size) ** 2
+    return power
+
+
+def _free_of_imbalance(profile: Profile, ignored: Floats) -> Floats:
+    # An echo between the antennas comes four times a turn.
+    leakage = profile.leakage.real / np.maximum(abs(profile.leakage).max(), 1e-300)
+    return free_of(np.hstack([ignored, profile.waves(4), leakage]), profile.noise[:, 0])

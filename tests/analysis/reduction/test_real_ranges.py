@@ -58,6 +58,31 @@ def test_eccentricity_is_corrected():
     assert rms_error_deg(step_scan(24, 12), encoder_error_deg=0.5, encoder_phase_deg="random") / 4 < 0.01
 
 
+def test_noise_on_four_rows_is_no_eccentricity():
+    ranges = [faultless_range(seed=seed, noise_db=-60) for seed in range(40)]
+    found = [measure(MountedPair(one, "1", "2"), step_scan(72, 4)).roll["phi"] for one in ranges]
+    assert not any(roll.correction_rad or roll.shape for roll in found)
+
+
+@pytest.mark.parametrize(
+    ("faults", "allowed_for"),
+    [({"encoder_error_deg": 0.3, "encoder_phase_deg": (40, 40)}, True), ({"leakage_db": -48}, False)],
+)
+def test_two_cuts_tell_eccentricity_from_leakage(faults, allowed_for):
+    for seed in range(5):
+        settings = faultless_range({"2": (60, 30)}, seed=seed, noise_db=-60, **faults)
+        roll = measure(MountedPair(settings, "1", "2"), two_cuts(90)).roll["phi"]
+        assert (roll.variance > np.radians(0.05) ** 2, roll.correction_rad) == (allowed_for, 0)
+
+
+@pytest.mark.parametrize(("grid", "says_wow"), [((24, 12), False), ((36, 4), True)])
+def test_a_warning_offers_wow_only_where_it_looks_the_same(grid, says_wow):
+    samples = step_scan(*grid)
+    found = measure(MountedPair(reference_range(bounce_db=-25), "1", "2"), samples)
+    (notice,) = (one for one in scan_notices(found, samples, "") if one.code == "stray-signal")
+    assert ("wow" in notice.text) == says_wow
+
+
 @pytest.mark.parametrize("grid", [(72, 4), (72, 3), (120, 3)])
 def test_worn_joints_cost_no_more_than_in_the_plain_dft(grid):
     samples, plain = step_scan(*grid), []

@@ -70,6 +70,14 @@ def test_intervals_hold_the_truth(axial_ratio_db):
         "worn joints, 72 x 4",
         "random walk of phase",
         "quarter turn by hand",
+        "other: room at -55 dB, wow; 36 x 3",
+        "other: room at -55 dB, wow; 36 x 4, elliptical",
+        "other: room at -55 dB, wow; two cuts",
+        "other: eccentricity 0.2 deg; 36 x 3",
+        "other: stop errors 0.2 deg; two cuts",
+        "other: walk of 0.5 deg; two cuts",
+        "other: drift of 10 deg an hour; 36 x 4, elliptical",
+        "other: wow of 2 % to order 8; two cuts",
     ],
 )
 def test_intervals_on_a_real_range(name):
