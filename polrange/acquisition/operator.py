@@ -28,3 +28,8 @@ class Operator(Protocol):
 
     def progress(self, label: str, done: int, total: int) -> AbstractContextManager[Callable[[], None]]:
         """Shows progress while open, and gives the function that counts one more point."""
+
+
+def rf_state(is_off: bool) -> str:
+    """What the operator is told before going near the antennas."""
+    return "RF is off." if is_off else "RF is STILL ON: this receiver cannot switch it."

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from importlib import metadata
-from itertools import count
 from pathlib import Path
 
 from polrange.acquisition.campaign.folder import note_mounted
@@ -16,12 +15,12 @@ from polrange.acquisition.commission.advice import Advice, advise
 from polrange.acquisition.commission.checklist import CannotGoOn, Check, Checklist
 from polrange.acquisition.commission.trial import run_trial
 from polrange.acquisition.hardware.equipment import Equipment, stopping_on_error
-from polrange.acquisition.operator import Operator
+from polrange.acquisition.operator import Operator, rf_state
 from polrange.config import Config, load_config
 from polrange.errors import UsageError
 from polrange.session.acquire import check_attended
 from polrange.session.connection import Connection, campaign_lock, connect
-from polrange.storage.whole_file import whole_file
+from polrange.storage.whole_file import unused_path, whole_file
 from polrange.textfile import read_text
 from polrange.version import VERSION
 from polrange_drivers.wire_record import WireRecord, plain
@@ -76,7 +75,7 @@ def commission(
                 "range_time_s": range_time_s,
                 "configuration": configuration,
             }
-            path = _free_path(folder, started)
+            path = unused_path(folder / f"commission-{started:%Y%m%d-%H%M%S}.json", "-")
             with whole_file(path, overwrite=False) as file:
                 file.write(json.dumps(plain(content) | {"wire": record.as_json()}).encode())
             operator.tell(f"Saved {path}. Attach it if you report a problem.")
@@ -106,7 +105,7 @@ def _run(
         # Whatever an earlier scan left on the axes may now be taken off.
         note_mounted(folder, None)
         if operator.prompts:
-            operator.tell("RF is off." if rf_is_off else "RF is STILL ON: this receiver cannot switch it.")
+            operator.tell(rf_state(rf_is_off))
             operator.tell(f"{instructions(config.antennas, None, pair)} They need not be level.")
             operator.ask("Press Enter when that is done and everyone is clear of the axes: ")
             with checklist.failing_on_error("connection"):
@@ -114,12 +113,6 @@ def _run(
                     stage.come_to_rest()
         connection.stand_in.mount(pair, ("phi commission", "chi commission"), "commission")
         run_trial(config, equipment, operator, checklist)
-
-
-def _free_path(folder: Path, started: datetime) -> Path:
-    stem = f"commission-{started:%Y%m%d-%H%M%S}"
-    names = (f"{stem}-{number}.json" if number > 1 else f"{stem}.json" for number in count(1))
-    return next(folder / name for name in names if not (folder / name).exists())
 
 
 def _version(library: str) -> str | None:

@@ -7,7 +7,6 @@ import json
 import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from polrange.analysis.arrays import Complexes, Floats
 from polrange.analysis.names import natural_order
 from polrange.errors import PolrangeError
 from polrange.storage.run_record import RunRecord
-from polrange.storage.whole_file import whole_file
+from polrange.storage.whole_file import unused_path, whole_file
 from polrange.version import VERSION
 
 _FORMAT = "polrange-through"
@@ -65,8 +64,7 @@ def save_through(folder: Path, through: SavedThrough) -> Path:
         "imaginary": through.voltage.imag.tolist(),
         "noise_variance": None if through.noise_variance is None else through.noise_variance.tolist(),
     }
-    paths = (folder / ("through.json" if number == 1 else f"through.{number}.json") for number in count(1))
-    path = next(one for one in paths if not one.exists())
+    path = unused_path(folder / "through.json", ".")
     with whole_file(path) as file:
         file.write(json.dumps(document, indent=1).encode() + b"\n")
     return path

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from io import BufferedRandom
+from itertools import chain, count
 from pathlib import Path
 from typing import TypeVar
 
@@ -75,6 +76,12 @@ def whole_file(path: Path, overwrite: bool = False) -> Iterator[BufferedRandom]:
         draft.publish(overwrite)
     finally:
         draft.discard()
+
+
+def unused_path(path: Path, joint: str) -> Path:
+    """This path if it is free, or else with `joint` and 2, 3 and so on before its suffix."""
+    numbered = (path.with_stem(f"{path.stem}{joint}{number}") for number in count(2))
+    return next(one for one in chain([path], numbered) if not one.exists())
 
 
 def remove_scan_drafts(folder: Path) -> None:

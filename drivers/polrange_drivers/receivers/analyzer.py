@@ -14,6 +14,7 @@ from polrange_drivers.protocols import Bench, InstrumentError, LinkError, Protec
 from polrange_drivers.receivers.commands import trip
 
 Frequencies = NDArray[np.float64]
+ReadBack = dict[str, float | int | str]
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 
 from polrange_drivers.link import open_link
 from polrange_drivers.protocols import Bench, InstrumentError, Reading
-from polrange_drivers.receivers.analyzer import Frequencies, SetUp, is_linear
+from polrange_drivers.receivers.analyzer import Frequencies, ReadBack, SetUp, is_linear
 from polrange_drivers.receivers.commands import Commands
 from polrange_drivers.receivers.scpi import SParameterSettings
-from polrange_drivers.receivers.vna import ReadBack, Vna
+from polrange_drivers.receivers.vna import Vna
 
 # Processing that may come before the data that we read. Models without these options refuse the commands.
 _PLAIN_TRACE = (

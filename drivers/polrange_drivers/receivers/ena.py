@@ -5,8 +5,7 @@ import re
 from polrange_drivers.link import open_link
 from polrange_drivers.protocols import Bench, Reading
 from polrange_drivers.receivers import scpi
-from polrange_drivers.receivers.analyzer import Frequencies, SetUp, is_linear
-from polrange_drivers.receivers.vna import ReadBack
+from polrange_drivers.receivers.analyzer import Frequencies, ReadBack, SetUp, is_linear
 
 _COPPER_MOUNTAIN = r"^(CMT|Copper Mountain|Planar)\b"
 _MOST_CHANNELS = 36

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from polrange_drivers.link import LinkSettings, open_link
 from polrange_drivers.protocols import Bench, InstrumentError, Reading
-from polrange_drivers.receivers.analyzer import Frequencies, SetUp, is_linear
+from polrange_drivers.receivers.analyzer import Frequencies, ReadBack, SetUp, is_linear
 from polrange_drivers.receivers.commands import Commands
-from polrange_drivers.receivers.vna import ReadBack, Vna
+from polrange_drivers.receivers.vna import Vna
 from polrange_drivers.settings import ReceiverSettings
 
 _STEP_COUNTS = (51, 101, 201, 401, 801)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from polrange_drivers.link import LinkSettings, open_link
 from polrange_drivers.protocols import Bench, InstrumentError, Reading
-from polrange_drivers.receivers.analyzer import Analyzer, Frequencies, SetUp, is_linear
+from polrange_drivers.receivers.analyzer import Analyzer, Frequencies, ReadBack, SetUp, is_linear
 from polrange_drivers.settings import ReceiverSettings
 
 _PROMPT = b"ch> "
@@ -64,7 +64,7 @@ class NanoVna(Analyzer):
         bandwidth_hz = self._bandwidth_hz(f"bandwidth {min(max(divider, 0), 511)}")
         level = self._settings.power_level
         self._run(f"power {_AUTOMATIC_POWER if level is None else level}")
-        read_back: dict[str, float | int | str] = {
+        read_back: ReadBack = {
             "parameter": "S21",
             "if_bandwidth_hz": bandwidth_hz,
             "averages": self._settings.averages,

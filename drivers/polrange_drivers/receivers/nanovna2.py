@@ -10,7 +10,7 @@ from pydantic import Field
 
 from polrange_drivers.link import LinkSettings, open_link
 from polrange_drivers.protocols import Bench, InstrumentError, Reading
-from polrange_drivers.receivers.analyzer import Analyzer, Frequencies, SetUp, is_linear
+from polrange_drivers.receivers.analyzer import Analyzer, Frequencies, ReadBack, SetUp, is_linear
 from polrange_drivers.settings import ReceiverSettings
 
 RECORD = np.dtype(
@@ -88,7 +88,7 @@ class NanoVna2(Analyzer):
             self._parts = [_Part(round(one_hz), 0, 1) for one_hz in frequencies_hz]
         axis_hz = np.concatenate([one.first_hz + one.step_hz * np.arange(one.points) for one in self._parts])
         settings = self._settings
-        read_back: dict[str, float | int | str] = {
+        read_back: ReadBack = {
             "parameter": "S21",
             "power_level": settings.power_level,
             "averages": settings.averages,

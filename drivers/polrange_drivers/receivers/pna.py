@@ -8,9 +8,8 @@ import numpy as np
 from polrange_drivers.link import open_link
 from polrange_drivers.protocols import Bench, InstrumentError, Reading
 from polrange_drivers.receivers import scpi
-from polrange_drivers.receivers.analyzer import Frequencies, SetUp, is_linear
+from polrange_drivers.receivers.analyzer import Frequencies, ReadBack, SetUp, is_linear
 from polrange_drivers.receivers.scpi import TRACE, VnaSettings
-from polrange_drivers.receivers.vna import ReadBack
 
 # By model, as the maker's name has changed. The E5080, PXI and USB analyzers run the same firmware.
 _MODELS = r",\s*(N52\d\d|E83\d\d|E880\d|N338\d|E508\d|[MP]9[348]\d\d|P50\d\d)"

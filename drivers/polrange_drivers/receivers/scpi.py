@@ -8,9 +8,9 @@ from pydantic import AfterValidator, Field, field_validator
 
 from polrange_drivers.link import Link, LinkSettings
 from polrange_drivers.protocols import Bench, LinkError
-from polrange_drivers.receivers.analyzer import Frequencies, transmission
+from polrange_drivers.receivers.analyzer import Frequencies, ReadBack, transmission
 from polrange_drivers.receivers.commands import Commands, trip
-from polrange_drivers.receivers.vna import ReadBack, Vna
+from polrange_drivers.receivers.vna import Vna
 from polrange_drivers.settings import ReceiverSettings
 
 TRACE = "polrange"

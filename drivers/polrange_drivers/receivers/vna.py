@@ -7,10 +7,9 @@ from pydantic import ValidationError
 
 from polrange_drivers.link import Link
 from polrange_drivers.protocols import Bench, InstrumentError, LinkError, ProtectiveTrip, Sweep
-from polrange_drivers.receivers.analyzer import Analyzer
+from polrange_drivers.receivers.analyzer import Analyzer, ReadBack
 from polrange_drivers.receivers.commands import Commands
 
-ReadBack = dict[str, float | int | str]
 _MOST_POWER_ABOVE_DB = 0.5
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from polrange_drivers.link import open_link
 from polrange_drivers.protocols import Bench, Reading
 from polrange_drivers.receivers import scpi
-from polrange_drivers.receivers.analyzer import Frequencies, SetUp, is_linear
+from polrange_drivers.receivers.analyzer import Frequencies, ReadBack, SetUp, is_linear
 from polrange_drivers.receivers.scpi import TRACE, VnaSettings
-from polrange_drivers.receivers.vna import ReadBack
 
 _MODELS = r"Rohde.{1,3}Schwarz,\s*(ZN[ABCDL]|ZV[ABT])"
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from polrange.acquisition.campaign.pairs import Antennas, Pair, changes
 from polrange.acquisition.hardware.axis import Axis
 from polrange.acquisition.hardware.equipment import Equipment
-from polrange.acquisition.operator import Operator
+from polrange.acquisition.operator import Operator, rf_state
 from polrange.errors import UsageError
 from polrange.storage.run_record import AxisZero
 from polrange.storage.scan_file import Scan
@@ -75,10 +75,7 @@ def make_safe(equipment: Equipment, operator: Operator, staying: str | None = No
         axes = (
             f"{staying} stays where it is, the other axis is at zero" if staying else "The axes are at zero"
         )
-        operator.tell(
-            f"{axes}, and "
-            + ("RF is off." if rf_is_off else "RF is STILL ON: this receiver cannot switch it.")
-        )
+        operator.tell(f"{axes}, and {rf_state(rf_is_off)}")
 
 
 def remount(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polrange.acquisition.hardware.equipment import Equipment
-from polrange.acquisition.operator import Operator
+from polrange.acquisition.operator import Operator, rf_state
 from polrange.analysis.arrays import Floats
 from polrange.analysis.solution.separations import LEAST_SPAN, noise_gain
 from polrange.errors import UsageError
@@ -18,7 +18,7 @@ _LARGEST_MISS = 0.1
 
 def ask_for_separation(equipment: Equipment, operator: Operator, planned_m: float, least_m: float) -> float:
     """Have the operator slide the antennas apart. Returns the distance that was reached."""
-    rf = "RF is off." if equipment.set_rf(False) else "RF is STILL ON: this receiver cannot switch it."
+    rf = rf_state(equipment.set_rf(False))
     operator.tell(f"{rf} Slide the antennas to a separation of {planned_m:g} m. Do not turn them.")
     prompt = f"When everyone is clear, type the distance reached in metres, or Enter for {planned_m:g}: "
     while answer := operator.ask(prompt).strip():

@@ -56,6 +56,7 @@ FAULTS = {
 }
 _OR_WOW = " In this scan, the wow of a rotary joint would look the same."
 _OR_DRIFT = " The gain or phase also wanders during this scan, which may be the real cause."
+_OR_FEW_ROWS = " With so few rows, a phase that wanders or an eccentric encoder can look the same."
 _HARMLESS_ROLL_DEG = 0.02
 _PERIODIC_CAUSES = "a worm gear's periodic error, or coarse steps of the motor or encoder"
 _ROLL_CAUSES = {
@@ -127,7 +128,8 @@ def _faults(reduction: Reduction) -> _Found:
             yield (
                 "roll-error",
                 f"the roll differs from its read-back by {size_deg:.2g} deg on average. Along {axis}, the "
-                f"error {_ROLL_CAUSES[roll.shape]}. The tilt's uncertainty allows for it.{or_drift}",
+                f"error {_ROLL_CAUSES[roll.shape]}. The tilt's uncertainty allows for "
+                f"it.{or_drift or _OR_FEW_ROWS * reduction.few_rows}",
             )
 
 

@@ -141,11 +141,11 @@ class Profile:
         moved = self.response(sizes) * self.leakage_looks_alike
         return np.asarray(self.by_stop(moved.real, moved.imag) @ np.array([[1, 1j], [1j, -1]]))
 
-    def roll_without_leakage(self) -> tuple[Floats, Floats]:
-        """The roll less the leakage that the imbalance shows, and the rest of it as two independent
+    def roll_without_leakage(self, imbalance_noise: Floats) -> tuple[Floats, Floats]:
+        """The roll less the leakage that the imbalance shows, and the rest of that as two independent
         columns.
         """
-        free = free_of(self.ignored, self.noise[:, 0])
+        free = free_of(self.ignored, imbalance_noise)
         seen = free @ self.leakage.real
         covariance = np.linalg.inv(np.eye(2) + seen.T @ seen)
         sizes = covariance @ seen.T @ free @ self.values[:, 0]

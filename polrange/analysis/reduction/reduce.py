@@ -132,7 +132,7 @@ def reduce_samples(
     if profile := profiles[scan_axis]:
         fit = fit.with_drift(steady_drift_power(profile))
     signal, noise_power, gated = fit.coefficients[:2], fit.noise_power, None
-    roll = find_roll_errors(profiles, float(np.median(wander.variance(signal)[1])) if wander else 0.0)
+    roll = find_roll_errors(profiles, np.median(wander.variance(signal), axis=1) if wander else np.zeros(2))
     if cross and stops == 2:
         signal = cross.with_equal_cuts(fit, still_axis)
     ungated_cross = cross

@@ -24,6 +24,8 @@ from polrange.analysis.reduction.profile import HIGHEST_ORDER, Profile, free_of
 ECCENTRIC = "eccentric"
 # How far −2 ln(likelihood) must fall for a shape to count. Chance does that less than once in 300 profiles.
 _COST, _ECCENTRIC_COST, _SCATTER_COST = 24.0, 12.0, 6.0
+# Where leakage looks alike, a false eccentricity widens the interval a great deal.
+_DOUBTFUL_COST = 18.0
 _USELESS_RAD = np.radians(3)
 _SLIP_MOMENTS = 23
 
@@ -47,8 +49,8 @@ class AxisRoll:
     """The peak of the error that comes once a turn."""
 
 
-def find_roll_errors(profiles: Mapping[str, Profile | None], wander_variance: float) -> dict[str, AxisRoll]:
-    """By axis. `wander_variance` is that of arg M, from a gain that wanders. It looks like a roll error."""
+def find_roll_errors(profiles: Mapping[str, Profile | None], wander_variance: Floats) -> dict[str, AxisRoll]:
+    """By axis. `wander_variance` is that of ln|M| and arg M, from a gain that wanders."""
     found = {
         axis: _explain(one, wander_variance, False) if one else AxisRoll() for axis, one in profiles.items()
     }
@@ -88,19 +90,19 @@ def _shapes(profile: Profile) -> Iterator[tuple[str, Floats]]:
         yield "periodic", profile.waves(cycles)
 
 
-def _explain(profile: Profile, wander_variance: float, eccentric_is_likely: bool) -> AxisRoll:
+def _explain(profile: Profile, wander_variance: Floats, eccentric_is_likely: bool) -> AxisRoll:
     """Least squares for each choice of shapes, in units of the noise. The one of least cost is taken."""
     share = profile.counts / profile.counts.sum()
-    noise_rad = np.sqrt(profile.noise[:, 1] ** 2 + wander_variance / 4 * share.size)
+    imbalance_noise, noise_rad = np.sqrt(profile.noise**2 + wander_variance / 4 * share.size).T
     visible = free_of(profile.ignored, noise_rad)
     if not len(visible) or np.median(noise_rad) > _USELESS_RAD:
         return AxisRoll()
     # Leakage that the fit could not remove counts as noise of its own shape.
-    roll_rad, leakage = profile.roll_without_leakage()
+    roll_rad, leakage = profile.roll_without_leakage(imbalance_noise)
     leakage = visible @ leakage
     free = np.linalg.solve(np.linalg.cholesky(np.eye(len(visible)) + leakage @ leakage.T), visible)
     values, count = free @ roll_rad, len(free)
-    eccentric_cost = _COST if profile.leakage_looks_alike else _ECCENTRIC_COST
+    eccentric_cost = _DOUBTFUL_COST if profile.leakage_looks_alike else _ECCENTRIC_COST
     # Nothing else can pay its cost if the profile is mere noise, which is the usual case.
     candidates = list(islice(_shapes(profile), None if values @ values > _COST else 1))
     choices = [[], [0], *([*first, other] for other in range(1, len(candidates)) for first in ([], [0]))]
