@@ -108,9 +108,7 @@ def read_text(path: Path, holds_names: bool = False) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Curly quotes, dashes and hard spaces pasted from a document are replaced in the lines that they
-    break.
-    """
+    """Curly quotes, dashes and hard spaces from a document are replaced in the lines that they break."""
     try:
         lines = [line.rstrip("\r") for line in read_text(path, holds_names=True).split("\n")]
     except PolrangeError as error:

@@ -46,6 +46,8 @@ class Case:
     turning_deg_per_ghz: float = 0
     """Of antenna 1, whose hint is then given at the first frequency."""
     quarter_turn_deg: float = 0
+    off_axis_m: float = 0
+    """The rms of each coordinate of the phase centres."""
     causes: tuple = ()
     """A warning names the fault if its code or its text holds one of these."""
 
@@ -74,6 +76,8 @@ def draw_range(case, seed):
     for number, ratio_db in enumerate(case.axial_ratios_db, start=1):
         polar_deg = 90 + random.choice([-2, 2]) * np.degrees(np.arctan(10 ** (-ratio_db / 20)))
         antennas[str(number)] = {"polar_angle_deg": polar_deg, "longitude_deg": random.uniform(-180, 180)}
+    for antenna in antennas.values():
+        antenna["off_axis_m"] = tuple(random.normal(0, case.off_axis_m, 2))
     antennas["1"] |= {"tilt_deg_per_ghz": case.turning_deg_per_ghz, "tilt_from_hz": case.frequency_hz[0]}
     faults = FAULTLESS | {"noise_db": -60, "level_error_deg": LEVEL_DEG} | case.faults
     return SimulatorSettings(seed=seed, antennas=antennas, **faults)
@@ -165,6 +169,7 @@ def _part_of(samples, end_deg):
 
 def cases():
     stray = ("stray-dominates", "stray-signal", "ripple", "gate-edges")
+    floor = {"place_m": (0, -1.5, 1.5), "strength_db": -30, "matrix": ((-1, 0), (0, 0.6))}
     five = (45, 28, 15, 35, 20)
     found = {
         "noise": Case(),
@@ -250,6 +255,13 @@ def cases():
             {"wow": 0.01, "leakage_db": -45}, samples=_part_of(step_scan(12, 6), 180)
         ),
         "echo between the antennas": Case({"round_trip_db": -35}, causes=("compression",)),
+        "phase centres off the axes": Case(off_axis_m=0.02, causes=("phase centre",)),
+        "metal floor": Case({"scatterers": [floor]}, causes=stray),
+        "timing jitter": Case(
+            {"timing_jitter_s": 0.03, "wow": 0.01},
+            samples=two_cuts(180, True),
+            causes=("timing", "late sweep"),
+        ),
     }
     found |= other_ranges(stray)
     for grid in [(24, 12), (360, 1)]:

@@ -62,12 +62,14 @@ def reduce_voltage(samples, voltage, frequency_hz=(1e9,), **options):
 
 
 def measure(pair, samples, frequency_hz=(13e9,), separation_m=None, **options):
-    """Each reading of a continuous scan is taken `reading_delay_s` early, at 10 deg/s."""
+    """Each reading of a continuous scan is `reading_delay_s` early, give or take the jitter, at 10 deg/s."""
     frequency_hz = np.asarray(frequency_hz, dtype=float)
     time_s = 0 if samples.time_s is None else samples.time_s[:, None]
     phi_deg = samples.phi_deg
     if samples.phi_travel_deg is not None:
-        phi_deg = phi_deg - np.sign(samples.phi_travel_deg) * 10 * pair.settings.reading_delay_s
+        jitter = np.random.default_rng([pair.settings.seed, *map(ord, "".join(pair.mountings))])
+        early_s = jitter.normal(pair.settings.reading_delay_s, pair.settings.timing_jitter_s, phi_deg.size)
+        phi_deg = phi_deg - np.sign(samples.phi_travel_deg) * 10 * early_s
     voltage = pair.voltage(phi_deg[:, None], samples.chi_deg[:, None], frequency_hz, time_s, separation_m)
     return reduce_voltage(samples, voltage.astype(np.complex64), frequency_hz, **options)
 
@@ -94,9 +96,7 @@ def every_pair(names):
 def write_scan(
     path, settings, transmit, receive, grid=(24, 12), frequency_hz=(13e9,), site=None, jitter_deg=0
 ):
-    """`transmit` and `receive` are names or Antenna records. With jitter, read-back angles and times are
-    stored.
-    """
+    """The antennas are names or Antenna records. With jitter, read-back angles and times are stored."""
     transmit, receive = (Antenna(one) if isinstance(one, str) else one for one in (transmit, receive))
     frequency_hz = np.asarray(frequency_hz, dtype=float)
     header = ScanHeader(transmit, receive, turn(grid[0]), turn(grid[1]), frequency_hz, site or Site())

@@ -280,9 +280,7 @@ class PrologixAdapter:
     """
 
     _WAIT_S = 3.0
-    """The longest that it can listen. A sweep that ends between two such waits is stamped up to 0.2 s
-    late.
-    """
+    """The longest that it can listen. A sweep that ends between two waits is stamped up to 0.2 s late."""
     _REPEAT_S = 0.5
     # A line feed marks the end of each reply, whether or not the instrument sends its own.
     _SET_UP = (

@@ -133,9 +133,7 @@ class Analyzer(ABC):
 
     @contextmanager
     def exchange(self) -> Iterator[None]:
-        """Around all talk with the instrument. A trip is kept for the rest of the run, so no retry undoes
-        it.
-        """
+        """Around all talk with the instrument. A trip lasts for the whole run, so no retry undoes it."""
         if self._trip:
             raise self._trip
         self._begin_exchange()

@@ -46,13 +46,13 @@ class MountedPair:
     ) -> None:
         self.settings = settings
         self._antennas = (_antenna(settings, transmit), _antenna(settings, receive))
-        self._mountings = mountings or (transmit, receive)
+        self.mountings = mountings or (transmit, receive)
         self._first_s: float | None = None
         run = (transmit, receive, *(mountings or ()), *run_name.split())
         joints = stream(settings.seed, "joints")
         self.axes = {
             name: RollAxis(settings, name, mounting, wow, run)
-            for name, mounting, wow in zip(AXES, self._mountings, gaussian(joints, (2, 6)), strict=True)
+            for name, mounting, wow in zip(AXES, self.mountings, gaussian(joints, (2, 6)), strict=True)
         }
         self.level_errors_deg = [axis.level_error_deg for axis in self.axes.values()]
         self.wow = np.array([axis.wow for axis in self.axes.values()])
@@ -155,7 +155,7 @@ class MountedPair:
         """How far off a separation is when it is set by hand."""
         if not self.settings.separation_error_m:
             return 0.0
-        random = stream(self.settings.seed, "separation", *self._mountings, f"{separation_m:.6f}")
+        random = stream(self.settings.seed, "separation", *self.mountings, f"{separation_m:.6f}")
         return self.settings.separation_error_m * random.standard_normal()
 
     def _elapsed_s(self, time_s: Floats) -> Floats:

@@ -98,9 +98,7 @@ class NullTrial:
         )
 
     def measure_delay(self) -> None:
-        """A reading that is τ older than its time stamp lags by speed × τ, which changes sign on the way
-        back.
-        """
+        """A reading τ older than its time stamp lags by speed × τ, which changes sign on the way back."""
         survey, equipment = self._survey, self._survey.equipment
         slowest_deg_s = self._room_deg / 4 / max(equipment.sweep.duration_s, 1e-3)
         speed_deg_s = min(self._axis.settings.speed_deg_s, self._room_deg, slowest_deg_s)

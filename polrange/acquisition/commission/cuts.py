@@ -37,9 +37,7 @@ class Cut:
 
 
 def first_cut(survey: Survey, name: str) -> Cut:
-    """Outward from home. It stops the trial unless the signal follows the axis, with about the right
-    scale.
-    """
+    """Outward from home. The trial stops unless the signal follows the axis, at about the right scale."""
     axis, stops = survey.equipment.axes[name], list[Stop]()
     first_deg = _outward_deg(axis, _HAND_STEPS_DEG if by_hand(axis) else _FIRST_STEPS_DEG)
     # The long wait lets the antenna come to rest, so that any memory is the receiver's.

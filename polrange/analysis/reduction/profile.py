@@ -83,9 +83,8 @@ class Profile:
         """`values`, with what the fitted drift of each harmonic adds beside the other one."""
         plus, minus = (self.fit.coefficients.get(term, 0 * self._shares) for term in envelope_terms(TIME))
         twice = self.fit.turn**2
-        beside = (
-            minus @ self._weights[0] / twice - plus @ self._weights[1] * twice
-        ) * self.fit.model.envelopes[TIME]
+        beside = minus @ self._weights[0] / twice - plus @ self._weights[1] * twice
+        beside *= self.fit.model.envelopes[TIME]
         return self.values + self.by_stop(beside.real, beside.imag)
 
     @cached_property
@@ -95,18 +94,14 @@ class Profile:
         signal, cross = (sum(powers.pop(term) for term in terms) for terms in (SIGNAL, CROSS))
         product = (cross * sum(powers.values()) / signal * self._weakness) @ self._shares / 4
         floor = _LEAST_ERROR**2 + product * self.counts.size / _PRODUCT_SHAPES
-        each = (
-            np.array([np.mean(self._scatter.real**2), np.mean(self._scatter.imag**2)]) / self.fit.free_share
-        )
+        each = np.mean(np.square([self._scatter.real, self._scatter.imag]), axis=1) / self.fit.free_share
         return np.asarray(np.sqrt(each / self.counts[:, np.newaxis] + floor))
 
     @property
     def hidden_roll_variance(self) -> float:
         """Of a mean roll error that noise hides here, and that the stronger harmonic alone would show."""
         weaker, stronger = np.sort(power_of(self._signal) @ self._shares)
-        return float(
-            np.mean(self.noise[:, 1] ** 2) / self.counts.size * ((stronger - weaker) / stronger) ** 2
-        )
+        return float(np.mean(self.noise[:, 1] ** 2) / self.counts.size * (1 - weaker / stronger) ** 2)
 
     @cached_property
     def ignored(self) -> Floats:
@@ -134,29 +129,22 @@ class Profile:
 
     @cached_property
     def leakage(self) -> Complexes:
-        """What strong leakage of two phases adds to imbalance + j·roll, shape (stops, 2). 0 if it is
-        removed.
-        """
+        """What strong leakage adds to imbalance + j·roll if it stays, at two phases: shape (stops, 2)."""
         sizes = np.sqrt(power_of(self._signal).sum(axis=0)) * (_LARGE_LEAKAGE + 0j)
         moved = self.response(sizes) * self.leakage_looks_alike
         return np.asarray(self.by_stop(moved.real, moved.imag) @ np.array([[1, 1j], [1j, -1]]))
 
     def roll_without_leakage(self, imbalance_noise: Floats) -> tuple[Floats, Floats]:
-        """The roll less the leakage that the imbalance shows, and the rest of that as two independent
-        columns.
-        """
+        """The roll less the leakage that the imbalance shows, and the doubt in that as two columns."""
         free = free_of(self.ignored, imbalance_noise)
         seen = free @ self.leakage.real
         covariance = np.linalg.inv(np.eye(2) + seen.T @ seen)
         sizes = covariance @ seen.T @ free @ self.values[:, 0]
-        return self.values[:, 1] - self.leakage.imag @ sizes, self.leakage.imag @ np.linalg.cholesky(
-            covariance
-        )
+        in_roll = self.leakage.imag
+        return self.values[:, 1] - in_roll @ sizes, in_roll @ np.linalg.cholesky(covariance)
 
     def response(self, change: Complexes) -> Complexes:
-        """What a change of the readings adds at each of them. It has shape (columns,) or (points,
-        columns).
-        """
+        """What this change of the readings adds at each. Its shape is (columns,) or (points, columns)."""
         plus, minus = self._weights
         return np.asarray(change @ plus * self.fit.turn.conj() - change @ minus * self.fit.turn)
 
@@ -203,9 +191,7 @@ def profile_of(fit: SketchFit, axis: str) -> Profile | None:
 
 
 def free_of(shapes: Floats, noise: Floats) -> Floats:
-    """The matrix that takes a profile to independent values of unit noise, to which no shape adds
-    anything.
-    """
+    """The matrix that takes a profile to independent values of unit noise, blind to these shapes."""
     directions, sizes, _ = np.linalg.svd(shapes / noise[:, np.newaxis])
     return np.asarray(directions[:, np.count_nonzero(sizes > 0.03 * sizes[0]) :].T / noise)
 

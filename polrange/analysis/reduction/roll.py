@@ -66,9 +66,7 @@ def find_roll_errors(profiles: Mapping[str, Profile | None], wander_variance: Fl
 
 
 def assumed_roll(stops: int, by_hand_deg: float | None, stop_variance: float, other: AxisRoll) -> AxisRoll:
-    """For an axis that cannot be examined. Unless its error is stated, it is no better than the other
-    axis.
-    """
+    """For an axis that cannot be examined. Unless its error is stated, it is as good as the other."""
     if by_hand_deg:
         # The first stop is where the antenna was levelled. Each of the others has an error of its own.
         return AxisRoll(variance=float(np.radians(by_hand_deg)) ** 2 * (stops - 1) / stops**2, examined=True)

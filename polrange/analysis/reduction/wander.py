@@ -4,9 +4,8 @@ The gain is taken as a random walk. A step s of it, just before reading i, chang
 where P_i is the sum of exp(2j(φ+χ)) from that reading on, over the number of readings. The steps' variance
 comes from how much less alike two residuals are a quarter turn apart than side by side.
 
-With up to four rows the fit takes up most of the walk, and leaves few such residuals. Then the variance
-comes from
-the profile of the scan axis, in which a walk of phase unbalances the two harmonics.
+With up to four rows the fit takes up most of the walk. Then the variance also comes from the profile of the
+scan axis, in which a walk of phase unbalances the two harmonics.
 """
 
 from dataclasses import dataclass
@@ -63,10 +62,8 @@ def _steps_from_residuals(fit: SketchFit, order: Indices, rows: int) -> list[flo
     if 4 * lag > order.size:
         return [0.0, 0.0]
     # The gain's error at each reading, times `weight`. Near a null it says nothing.
-    gain, weight = (
-        (fit.residual * fit.pattern.conj()).sum(axis=1)[order],
-        power_of(fit.pattern).sum(axis=1)[order],
-    )
+    gain = (fit.residual * fit.pattern.conj()).sum(axis=1)[order]
+    weight = power_of(fit.pattern).sum(axis=1)[order]
     # Sums over a few neighbours hold less noise.
     block = max(1, lag // 4)
     starts = np.arange(0, order.size, block)
@@ -100,9 +97,7 @@ def _steps_from_imbalance(profile: Profile, order: Indices) -> float:
 
 
 def steady_drift_power(profile: Profile) -> float:
-    """The mean |change of gain|² of a drift that stands out in the profile. With few rows the fit misses
-    it.
-    """
+    """The mean |change of gain|² of a drift that stands out. With few rows the fit can miss it."""
     if (time := profile.fit.model.envelopes.get(TIME)) is None:
         return 0.0
     moved = profile.response(profile.fit.pattern) * time
@@ -115,11 +110,8 @@ def steady_drift_power(profile: Profile) -> float:
     power = 0.0
     for free, shape, values in zip(frees, shapes.T, profile.values_with_drift.T, strict=True):
         seen = free @ shape
-        if (
-            (match := seen @ free @ values) ** 2
-            > _DRIFT_SIGMAS**2 * (size := seen @ seen)
-            > _USELESS_DRIFT**-2
-        ):
+        match, size = seen @ free @ values, seen @ seen
+        if match**2 > _DRIFT_SIGMAS**2 * size > _USELESS_DRIFT**-2:
             power += float(match / size) ** 2
     return power
 

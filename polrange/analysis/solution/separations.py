@@ -187,9 +187,7 @@ class _Fit:
 def _costs(
     values: Floats, noise: Floats, distance_m: Floats, frequency_hz: Floats
 ) -> dict[tuple[int, int], float]:
-    """For each number of A and B terms. One choice serves the whole sweep, so that the result has no
-    steps.
-    """
+    """For each number of A and B terms. One choice serves the whole sweep, so the result has no steps."""
     some = np.unique(np.linspace(0, frequency_hz.size - 1, _SAMPLED_FREQUENCIES).round().astype(int))
     costs = {}
     for powers, echoes in product((2, 3, 4), (0, 1, 2)):
