@@ -198,6 +198,14 @@ def cases():
         "room at -40 dB, sweep, gated": Case(
             {"scatter_db": -40}, frequency_hz=SWEEP_HZ, gate_ns=5, causes=stray
         ),
+        "room at -40 dB, sweep, gated, two cuts": Case(
+            {"scatter_db": -40, "wow": 0.01},
+            (30, 10, 5),
+            two_cuts(90),
+            frequency_hz=SWEEP_HZ,
+            gate_ns=5,
+            causes=stray,
+        ),
         "mast, common to all pairs": Case({"common_scatter_db": -45, "scatter_count": 1}, causes=stray),
         "common room, nine pairs": Case({"common_scatter_db": -50}, five, pairs=NINE_PAIRS, causes=stray),
         **{

@@ -7,7 +7,15 @@ import numpy as np
 
 from polrange.analysis.arrays import Complexes, Floats, power_of
 from polrange.analysis.reduction.fit import HarmonicFit
-from polrange.analysis.reduction.harmonics import AXES, CROSS, TIME, WOW_ORDERS, envelope_terms, wow_terms
+from polrange.analysis.reduction.harmonics import (
+    AXES,
+    CROSS,
+    TIME,
+    WORN_ORDERS,
+    WOW_ORDERS,
+    envelope_terms,
+    wow_terms,
+)
 from polrange.analysis.stray_evidence import StrayEvidence
 
 # Far above the wow of a usable joint, so that a worn one does not pass for stray signal.
@@ -76,7 +84,11 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     if not fit.resolves(*CROSS) or np.isnan(fit.noise_power).any():
         return None
     sizes = {axis: _largest_wow(fit, axis) for axis in AXES}
-    gains = {wow_terms(axis, order): sizes[axis] / abs(order) for axis in AXES for order in WOW_ORDERS}
+    gains = {
+        wow_terms(axis, order): sizes[axis] / abs(order)
+        for axis in AXES
+        for order in WOW_ORDERS + WORN_ORDERS
+    }
     gains[envelope_terms(TIME)] = _LARGEST_WOW
     # Shape (2, terms, gains): what each moves from c₊, and from c₋, into each bin.
     moved = np.array([[fit.falls_into(term) for term in terms] for terms in gains]).transpose(1, 2, 0)
@@ -105,8 +117,9 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
 def _largest_wow(fit: HarmonicFit, axis: str) -> float:
     """Subtracting a twin adds its noise. So nothing is subtracted for a joint that shows no wow."""
     terms = [term for order in WOW_ORDERS for term in wow_terms(axis, order) if term not in CROSS]
-    if not fit.resolves(*terms):
+    if not fit.resolves(wow_terms(axis, 2)[0], wow_terms(axis, -2)[1]):
         return _LARGEST_WOW
+    terms = [term for term in terms if fit.resolves(term)]
     seen = np.array([abs(fit.coefficient(term)) ** 2 for term in terms])
     noise = np.array([fit.coefficient_noise(term) for term in terms])
     return _LARGEST_WOW if (np.mean(seen / noise, axis=1) > 6).any() else 0.0

@@ -31,6 +31,7 @@ HIGHEST_ORDER = 12
 _LEAST_ERROR = np.radians(0.003)
 # Wow times whatever lies in the cross bins shows in a profile, in about this many shapes.
 _PRODUCT_SHAPES = 6
+_SPARE_READINGS = 12
 _LARGE_LEAKAGE = 10 ** (-45 / 20)
 
 
@@ -74,8 +75,7 @@ class Profile:
             total = total + (known[plus] @ self._weights[0] - known[minus] @ self._weights[1]) * factor
         if self.leakage_looks_alike:
             once = _once_a_turn(self.axis) & known.keys()
-            sizes = [known[term] if term in once else 0 * self._shares for term in self.fit.model.terms]
-            total = total + self.response(self.fit.model.evaluate(np.array(sizes)))
+            total = total + sum(self._over_rows(term, known[term]) for term in sorted(once))
         return self.by_stop(total.real, total.imag)
 
     @property
@@ -95,6 +95,8 @@ class Profile:
         product = (cross * sum(powers.values()) / signal * self._weakness) @ self._shares / 4
         floor = _LEAST_ERROR**2 + product * self.counts.size / _PRODUCT_SHAPES
         each = np.mean(np.square([self._scatter.real, self._scatter.imag]), axis=1) / self.fit.free_share
+        # Few spare readings may show too little noise by chance, and then any shape seems to stand out.
+        each *= 1 + _SPARE_READINGS / (self.fit.free_share * self._scatter.size)
         return np.asarray(np.sqrt(each / self.counts[:, np.newaxis] + floor))
 
     @property
@@ -131,7 +133,7 @@ class Profile:
     def leakage(self) -> Complexes:
         """What strong leakage adds to imbalance + j·roll if it stays, at two phases: shape (stops, 2)."""
         sizes = np.sqrt(power_of(self._signal).sum(axis=0)) * (_LARGE_LEAKAGE + 0j)
-        moved = self.response(sizes) * self.leakage_looks_alike
+        moved = self._over_rows(LEAKAGE, sizes) * self.leakage_looks_alike
         return np.asarray(self.by_stop(moved.real, moved.imag) @ np.array([[1, 1j], [1j, -1]]))
 
     def roll_without_leakage(self, imbalance_noise: Floats) -> tuple[Floats, Floats]:
@@ -148,13 +150,28 @@ class Profile:
         plus, minus = self._weights
         return np.asarray(change @ plus * self.fit.turn.conj() - change @ minus * self.fit.turn)
 
+    def _over_rows(self, term: Term, sizes: Complexes) -> Complexes:
+        """The `response` to a term, as its mean over the rows. A missing reading must not favour one row."""
+        along, across = (term.m, term.n) if self.axis == "phi" else (term.n, term.m)
+        plus, minus = (
+            sizes @ weights * self._turns[along - side] * np.exp(1j * (across - side) * self._rows_rad).mean()
+            for side, weights in zip((1, -1), self._weights, strict=True)
+        )
+        return np.asarray(plus - minus)
+
+    @cached_property
+    def _rows_rad(self) -> Floats:
+        angle_deg = getattr(self.fit.model.samples, "chi_deg" if self.axis == "phi" else "phi_deg")
+        row = stops_of(angle_deg)
+        return np.asarray(np.radians(np.bincount(row, angle_deg) / np.bincount(row)))
+
     @cached_property
     def _scatter(self) -> Complexes:
         return self.response(self.fit.residual)
 
     @cached_property
     def _turns(self) -> dict[int, Complexes]:
-        return turns(self.angle_deg, (*self.wow_orders, HIGHEST_ORDER))
+        return turns(self.angle_deg, (*self.wow_orders, *WOW_ORDERS, HIGHEST_ORDER))
 
     @cached_property
     def _signal(self) -> Complexes:

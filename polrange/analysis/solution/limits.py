@@ -93,7 +93,7 @@ def left_out(
             "same-hand stray signal that is stronger than the scans suggest (state it with --same-hand-stray)"
         )
     if any(pair.few_rows for pair in scans):
-        yield "roll errors that a scan of fewer than four rows cannot show (measure them with a 2-D scan)"
+        yield "roll errors that a scan of fewer than four rows cannot show (scan more rows)"
     if any("gate" in pair.variances for pair in scans):
         yield "the antennas' own response later than a quarter of the gate's width, which it smooths"
     if any(pair.site.iq_image_db is None for pair in scans):

@@ -78,6 +78,7 @@ def test_intervals_hold_the_truth(axial_ratio_db):
         "other: walk of 0.5 deg; two cuts",
         "other: drift of 10 deg an hour; 36 x 4, elliptical",
         "other: wow of 2 % to order 8; two cuts",
+        "other: glitches in 2 %; two cuts",
     ],
 )
 def test_intervals_on_a_real_range(name):
