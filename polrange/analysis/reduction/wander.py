@@ -98,7 +98,9 @@ def _steps_from_imbalance(profile: Profile, order: Indices) -> float:
 
 def steady_drift_power(profile: Profile) -> float:
     """The mean |change of gain|² of a drift that stands out. With few rows the fit can miss it."""
-    if (time := profile.fit.model.envelopes.get(TIME)) is None:
+    time = profile.fit.model.envelopes.get(TIME)
+    # With more rows a drift hardly shows in the profile, and the estimate would be mere noise.
+    if time is None or min(profile.fit.model.stop_counts.values()) not in _BEYOND_PROFILE:
         return 0.0
     moved = profile.response(profile.fit.pattern) * time
     # Phase shows in the imbalance, and amplitude in the roll.

@@ -11,9 +11,12 @@ from polrange.notices import Notice
 
 # Below this, in degrees of polar angle, stray signal is no reason to do anything.
 _NEGLIGIBLE_DEG = 0.02
+# With fewer degrees of freedom, the residuals of a scan can miss a wandering phase.
+_COARSE_DOF = 150
+_OR_WANDER = " With so few points, a phase that wanders during the scan can look the same."
 _OR_STILL_AXIS = (
     " With so few rows, these look the same: an error in the angles of the stepped axis, as from an "
-    "eccentric encoder, and a phase that wanders. A scan of six rows or more tells them apart."
+    "eccentric encoder, and a phase that wanders. The default grid tells them apart."
 )
 
 
@@ -65,7 +68,8 @@ def _stray_notices(results: Sequence[Result], rows: Rows) -> Iterator[Notice]:
     if estimated and max(shares, default=0) > 0.5:
         level_db = 10 * np.log10(np.mean(np.concatenate(estimated)))
         gated = any("gate" in pair.variances for pair in rows.pairs)
-        few_rows = any(pair.few_rows for pair in rows.pairs)
+        coarse = any(pair.dofs.get("noise", np.inf) < _COARSE_DOF for pair in rows.pairs)
+        alike = _OR_STILL_AXIS if any(pair.few_rows for pair in rows.pairs) else _OR_WANDER * coarse
         yield Notice(
             "stray-dominates",
             "",
@@ -73,7 +77,7 @@ def _stray_notices(results: Sequence[Result], rows: Rows) -> Iterator[Notice]:
             "dB, and "
             "the part that keeps its hand, which no scan can show, is taken to be as strong. More points do "
             f"not help. Use {'a narrower' if gated else 'a frequency sweep and'} --gate, or add absorber. If "
-            "you know its level, state it with --same-hand-stray DB." + _OR_STILL_AXIS * few_rows,
+            "you know its level, state it with --same-hand-stray DB." + alike,
         )
 
 

@@ -70,6 +70,7 @@ def test_intervals_hold_the_truth(axial_ratio_db):
         "worn joints, 72 x 4",
         "random walk of phase",
         "quarter turn by hand",
+        "a row of zeros",
         "other: room at -55 dB, wow; 36 x 3",
         "other: room at -55 dB, wow; 36 x 4, elliptical",
         "other: room at -55 dB, wow; two cuts",
