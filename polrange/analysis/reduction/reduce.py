@@ -175,7 +175,9 @@ def reduce_samples(
     stray = None
     if cross:
         # Roll errors land in the bins of stray signal too, and must not pass for it.
-        rolls = {axis: _ROLL_MARGIN * one.variance + np.median(jitter[1]) for axis, one in roll.items()}
+        rolls = {
+            axis: _ROLL_MARGIN * one.uneven_variance + np.median(jitter[1]) for axis, one in roll.items()
+        }
         rolls[still_axis] += stop_variance
         if profile := profiles[still_axis]:
             rolls[still_axis] += profile.hidden_roll_variance

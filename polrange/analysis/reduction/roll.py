@@ -47,6 +47,8 @@ class AxisRoll:
     """False if the samples are too few, or too uneven, to show the errors of this axis's stops."""
     eccentricity_rad: float = 0.0
     """The peak of the error that comes once a turn."""
+    uneven_variance: float = 0.0
+    """The part of `variance` from errors that may also come twice a turn."""
 
 
 def find_roll_errors(profiles: Mapping[str, Profile | None], wander_variance: Floats) -> dict[str, AxisRoll]:
@@ -69,8 +71,10 @@ def assumed_roll(stops: int, by_hand_deg: float | None, stop_variance: float, ot
     """For an axis that cannot be examined. Unless its error is stated, it is as good as the other."""
     if by_hand_deg:
         # The first stop is where the antenna was levelled. Each of the others has an error of its own.
-        return AxisRoll(variance=float(np.radians(by_hand_deg)) ** 2 * (stops - 1) / stops**2, examined=True)
-    return AxisRoll(variance=stop_variance / stops + other.eccentricity_rad**2 / 2)
+        variance = float(np.radians(by_hand_deg)) ** 2 * (stops - 1) / stops**2
+    else:
+        variance = stop_variance / stops + other.eccentricity_rad**2 / 2
+    return AxisRoll(variance=variance, examined=bool(by_hand_deg), uneven_variance=variance)
 
 
 def _shapes(profile: Profile) -> Iterator[tuple[str, Floats]]:
@@ -127,7 +131,7 @@ def _explain(profile: Profile, wander_variance: Floats, eccentric_is_likely: boo
         corrected &= not profile.leakage_looks_alike
         shape_rad = float(means_rad * ~corrected @ fitted)
         variance = scale * np.sum((means_rad @ estimator) ** 2) + shape_rad**2
-        variance += (scale - 1) * np.sum((share * noise_rad) ** 2)
+        variance += (scatter := (scale - 1) * np.sum((share * noise_rad) ** 2))
         least_cost, best = (
             cost,
             AxisRoll(
@@ -138,6 +142,7 @@ def _explain(profile: Profile, wander_variance: Floats, eccentric_is_likely: boo
                 dof * (variance / (variance - shape_rad**2)) ** 2 if scale > 1 else np.inf,
                 examined=True,
                 eccentricity_rad=float(np.linalg.norm(fitted[:2])) * (ECCENTRIC in names),
+                uneven_variance=float(scatter if names == [ECCENTRIC] else variance),
             ),
         )
     return best

@@ -20,6 +20,8 @@ _SIGNIFICANT, _STANDS_OUT = 6.5, 12.0
 # Pairs may all see one reflector, such as a mast. Then their looks are not independent.
 _MOST_DOF = 12.0
 _SAME_SEPARATION = 0.03
+# Over the variance of the other errors. Even a scan with noise alone cannot show a third of this.
+_HARMLESS = 10.0
 # The guess for an antenna about which the pairs say little: ln|ρ| is 0, give or take this.
 _USUAL_LOG_RATIO = 3.0
 
@@ -51,6 +53,7 @@ def stray_levels(pairs: Sequence[PairRatio]) -> list[StrayLevel | None]:
     for rows in _by_separation(pairs):
         repeats = len(rows) / len({frozenset(pairs[row].names) for row in rows})
         pooled, dof = _estimate(np.concatenate(power[rows]), np.concatenate(noise[rows]), 0.0)
+        hidden, hidden_dof = _hidden(np.concatenate(power[rows]), np.concatenate(noise[rows]))
         seen = noise[rows].min(axis=(0, 1)) < 1e6
         for row in rows:
             pair, place = pairs[row], places[row]
@@ -67,6 +70,11 @@ def stray_levels(pairs: Sequence[PairRatio]) -> list[StrayLevel | None]:
                 own, own_dof = _estimate(power[row], noise[row], pooled)
                 level = (pooled + own)[place]
                 level_dof = np.where(own > 0, own_dof, np.minimum(dof / repeats, _MOST_DOF))[place]
+                # Where other errors blind the looks, stray signal that matters may lie under them.
+                harmless = _HARMLESS * np.nan_to_num(sum(one[0] for one in pair.variances.values()))
+                unseen = np.minimum(hidden[0][place], hidden[1][place] - harmless)
+                level_dof = np.where(unseen > level, hidden_dof[place], level_dof)
+                level = np.maximum(level, unseen)
                 ripple = pair.stray.ripple if pair.stray else 0.0
                 levels[row] = StrayLevel(
                     np.maximum(level, ripple), np.where(ripple > level, _MOST_DOF, level_dof)
@@ -94,6 +102,18 @@ def _estimate(power: Floats, noise: Floats, known: Floats | float) -> tuple[Floa
     dof = (((level + known) / (noise + level)) ** 2).sum(axis=0)
     # Near the noise that formula falls below 1, which would make the interval absurdly wide.
     return level * significant, np.maximum(dof, 3 if len(power) >= 12 else 1)
+
+
+def _hidden(power: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Two bounds on a σ² that `_estimate` misses, shape (2, frequencies), and the first one's degrees of
+    freedom.
+
+    The first is all that the best looks hold. The second is the least σ² that would stand out of their noise.
+    """
+    weight = np.maximum(noise, 1e-30) ** -2
+    total = weight.sum(axis=0)
+    bounds = np.stack([(weight * power).sum(axis=0) / total, np.sqrt(2 * _SIGNIFICANT / total)])
+    return bounds, np.clip(1 / ((weight / total) ** 2).sum(axis=0), 3, _MOST_DOF)
 
 
 def _rough_ratios(pairs: Sequence[PairRatio], count: int, places: Sequence[Indices]) -> dict[str, Floats]:
