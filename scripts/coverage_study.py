@@ -292,6 +292,19 @@ def other_ranges(stray):
         "drift of 10 deg an hour": ({"drift_deg_per_hour": 10, "wow": 0.01}, ("wander",)),
         "glitches in 2 %": ({"glitch_chance": 0.02, "wow": 0.01}, ("bad-readings",)),
     }
+    a_little_of_all = {
+        "wow": 0.01,
+        "wow_orders": 8,
+        "leakage_db": -60,
+        "drift_deg_per_hour": 2,
+    } | random_phase
+    a_little_of_all |= {
+        "encoder_error_deg": 0.3,
+        "stop_error_deg": 0.05,
+        "phase_walk_deg": 0.2,
+        "glitch_chance": 0.01,
+    }
+    faults["room at -55 dB, all faults"] = (a_little_of_all | {"scatter_db": -55}, (*stray, "bad-readings"))
     linear, elliptical = (50, 35, 20), (30, 10, 5)
     ranges = {
         "18 x 9, elliptical": (step_scan(18, 9), elliptical),

@@ -8,7 +8,7 @@ import pytest
 
 from polrange.analysis.inputs import Antenna, Site
 from scripts import coverage_study
-from scripts.synthetic import every_pair, pair_ratios, reference_range, solve, step_scan
+from scripts.synthetic import every_pair, pair_ratios, reference_range, solve, step_scan, two_cuts
 from tests.analysis.helpers import exact_pairs
 
 
@@ -87,6 +87,13 @@ def test_intervals_on_a_real_range(name):
     found = coverage_study.study(coverage_study.cases()[name], 30)
     assert min(found.polar_angle, found.tilt) >= 0.85
     assert max(found.polar_width, found.tilt_width) < 2.5
+
+
+def test_roll_errors_do_not_hide_a_room_from_two_continuous_cuts():
+    faults = {"scatter_db": -50, "encoder_error_deg": 0.3, "encoder_phase_deg": "random", "wow": 0.01}
+    found = coverage_study.study(coverage_study.Case(faults, samples=two_cuts(180, continuous=True)), 30)
+    assert found.polar_angle >= 0.85
+    assert found.polar_width < 2.5
 
 
 def three_pairs(settings, samples, **options):
