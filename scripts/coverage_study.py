@@ -170,6 +170,7 @@ def _part_of(samples, end_deg):
 def cases():
     stray = ("stray-dominates", "stray-signal", "ripple", "gate-edges")
     floor = {"place_m": (0, -1.5, 1.5), "strength_db": -30, "matrix": ((-1, 0), (0, 0.6))}
+    rolls = ("roll-error", "roll errors")
     five = (45, 28, 15, 35, 20)
     found = {
         "noise": Case(),
@@ -215,12 +216,10 @@ def cases():
         "eccentricity 0.5 deg, 72 x 4": Case(
             {"encoder_error_deg": 0.5, "encoder_phase_deg": "random"}, samples=step_scan(72, 4)
         ),
-        "stop errors 0.05 deg": Case({"stop_error_deg": 0.05}),
-        "encoder steps 1 deg": Case({"encoder_step_deg": 1}),
-        "encoder steps 1 deg, 72 x 4": Case(
-            {"encoder_step_deg": 1}, samples=step_scan(72, 4), causes=("roll-error",)
-        ),
-        "encoder steps 1 deg, 12 x 6": Case({"encoder_step_deg": 1}, samples=step_scan(12, 6)),
+        "stop errors 0.05 deg": Case({"stop_error_deg": 0.05}, causes=rolls),
+        "encoder steps 1 deg": Case({"encoder_step_deg": 1}, causes=rolls),
+        "encoder steps 1 deg, 72 x 4": Case({"encoder_step_deg": 1}, samples=step_scan(72, 4), causes=rolls),
+        "encoder steps 1 deg, 12 x 6": Case({"encoder_step_deg": 1}, samples=step_scan(12, 6), causes=rolls),
         "worm gear": Case({"worm_error_deg": 0.1}, causes=("roll-error",)),
         "worn joints, 72 x 4": Case(
             {"wow": 0.01, "wow_orders": 8}, samples=step_scan(72, 4), causes=("wow",)
@@ -286,7 +285,7 @@ def other_ranges(stray):
     faults = {
         "room at -55 dB, wow": ({"scatter_db": -55, "wow": 0.01}, stray),
         "eccentricity 0.2 deg": ({"encoder_error_deg": 0.2} | random_phase, ("eccentric",)),
-        "stop errors 0.2 deg": ({"stop_error_deg": 0.2}, ("roll-error", "stepped axis")),
+        "stop errors 0.2 deg": ({"stop_error_deg": 0.2}, ("roll-error", "roll errors", "stepped axis")),
         "wow of 2 % to order 8": ({"wow": 0.02, "wow_orders": 8}, ("wow",)),
         "walk of 0.5 deg": ({"phase_walk_deg": 0.5}, ("wander",)),
         "drift of 10 deg an hour": ({"drift_deg_per_hour": 10, "wow": 0.01}, ("wander",)),
@@ -307,6 +306,7 @@ def other_ranges(stray):
     faults["room at -55 dB, all faults"] = (a_little_of_all | {"scatter_db": -55}, (*stray, "bad-readings"))
     linear, elliptical = (50, 35, 20), (30, 10, 5)
     ranges = {
+        "24 x 12": (step_scan(24, 12), linear),
         "18 x 9, elliptical": (step_scan(18, 9), elliptical),
         "12 x 6": (step_scan(12, 6), linear),
         "36 x 4, elliptical": (step_scan(36, 4), elliptical),

@@ -14,6 +14,10 @@ _NEGLIGIBLE_DEG = 0.02
 # With fewer degrees of freedom, the residuals of a scan can miss a wandering phase.
 _COARSE_DOF = 150
 _OR_WANDER = " With so few points, a phase that wanders during the scan can look the same."
+_OR_HIDING = (
+    " These scans also have roll errors, timing errors or a phase that wanders. Those look the same, "
+    "and may be the real cause: cure them first."
+)
 _OR_STILL_AXIS = (
     " With so few rows, these look the same: an error in the angles of the stepped axis, as from an "
     "eccentric encoder, and a phase that wanders. The default grid tells them apart."
@@ -59,17 +63,19 @@ def assumption_notices(
 
 
 def _stray_notices(results: Sequence[Result], rows: Rows) -> Iterator[Notice]:
-    estimated = [level.power for level in rows.stray_levels if level and level.origin == "estimated"]
+    levels = [level for level in rows.stray_levels if level and level.origin in ("estimated", "hidden")]
     shares = [
         (one.budget["stray"][0] > np.fmax(0.5**0.5 * one.u_polar_angle_deg, _NEGLIGIBLE_DEG)).mean()
         for one in results
         if "stray" in one.budget
     ]
-    if estimated and max(shares, default=0) > 0.5:
-        level_db = 10 * np.log10(np.mean(np.concatenate(estimated)))
+    if levels and max(shares, default=0) > 0.5:
+        level_db = 10 * np.log10(np.mean(np.concatenate([level.power for level in levels])))
         gated = any("gate" in pair.variances for pair in rows.pairs)
         coarse = any(pair.dofs.get("noise", np.inf) < _COARSE_DOF for pair in rows.pairs)
         alike = _OR_STILL_AXIS if any(pair.few_rows for pair in rows.pairs) else _OR_WANDER * coarse
+        if any(level.origin == "hidden" for level in levels):
+            alike = _OR_HIDING
         yield Notice(
             "stray-dominates",
             "",

@@ -32,7 +32,7 @@ class StrayLevel:
     """σ², shape (frequencies,). It is the variance of ln|M| and of arg M."""
     dof: Floats | float = np.inf
     origin: str = "estimated"
-    """Or "stated", or "assumed" where no scan shows anything."""
+    """Or "stated"; "assumed" if no scan shows anything; "hidden" if other errors share its bins."""
 
 
 def stray_levels(pairs: Sequence[PairRatio]) -> list[StrayLevel | None]:
@@ -53,7 +53,7 @@ def stray_levels(pairs: Sequence[PairRatio]) -> list[StrayLevel | None]:
     for rows in _by_separation(pairs):
         repeats = len(rows) / len({frozenset(pairs[row].names) for row in rows})
         pooled, dof = _estimate(np.concatenate(power[rows]), np.concatenate(noise[rows]), 0.0)
-        hidden, hidden_dof = _hidden(np.concatenate(power[rows]), np.concatenate(noise[rows]))
+        (held, unnoticed), held_dof = _hidden(np.concatenate(power[rows]), np.concatenate(noise[rows]))
         seen = noise[rows].min(axis=(0, 1)) < 1e6
         for row in rows:
             pair, place = pairs[row], places[row]
@@ -72,12 +72,13 @@ def stray_levels(pairs: Sequence[PairRatio]) -> list[StrayLevel | None]:
                 level_dof = np.where(own > 0, own_dof, np.minimum(dof / repeats, _MOST_DOF))[place]
                 # Where other errors blind the looks, stray signal that matters may lie under them.
                 harmless = _HARMLESS * np.nan_to_num(sum(one[0] for one in pair.variances.values()))
-                unseen = np.minimum(hidden[0][place], hidden[1][place] - harmless)
-                level_dof = np.where(unseen > level, hidden_dof[place], level_dof)
+                unseen = np.minimum(held[place], unnoticed[place] - harmless)
+                level_dof = np.where(unseen > level, held_dof[place], level_dof)
+                origin = "hidden" if np.mean(unseen > level) > 0.5 else "estimated"
                 level = np.maximum(level, unseen)
                 ripple = pair.stray.ripple if pair.stray else 0.0
                 levels[row] = StrayLevel(
-                    np.maximum(level, ripple), np.where(ripple > level, _MOST_DOF, level_dof)
+                    np.maximum(level, ripple), np.where(ripple > level, _MOST_DOF, level_dof), origin
                 )
     return levels
 
@@ -105,10 +106,9 @@ def _estimate(power: Floats, noise: Floats, known: Floats | float) -> tuple[Floa
 
 
 def _hidden(power: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """Two bounds on a σ² that `_estimate` misses, shape (2, frequencies), and the first one's degrees of
-    freedom.
+    """Two bounds on a σ² that `_estimate` misses, shape (2, frequencies), and their degrees of freedom.
 
-    The first is all that the best looks hold. The second is the least σ² that would stand out of their noise.
+    The first is all that the best looks hold. The second is the least σ² that would stand out.
     """
     weight = np.maximum(noise, 1e-30) ** -2
     total = weight.sum(axis=0)
