@@ -32,6 +32,9 @@ class Samples:
     def is_continuous(self) -> bool:
         return any(one is not None and one.any() for one in (self.phi_travel_deg, self.chi_travel_deg))
 
+    def angle_deg(self, axis: str) -> Floats:
+        return self.phi_deg if axis == "phi" else self.chi_deg
+
     def only(self, points: Mask) -> "Samples":
         each = (self.time_s, self.phi_travel_deg, self.chi_travel_deg)
         time_s, phi_deg, chi_deg = (None if one is None else one[points] for one in each)

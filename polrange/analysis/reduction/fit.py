@@ -190,7 +190,7 @@ def _expected_powers(
     # Products of the two joints' wow look like a small drift, and fitting them as one does harm. Two cuts
     # have no further rows to average a drift out, and so gain from it if they take long.
     trust = _DRIFT_TRUST
-    if min(model.stop_counts.values()) <= 2 and (time_s := model.samples.time_s) is not None:
+    if model.row_count <= 2 and (time_s := model.samples.time_s) is not None:
         trust = min(float(np.ptp(time_s)) / _LONG_SCAN_S, 1) ** 2 + 1e-6
     powers[drifts] *= trust
     return np.asarray(np.maximum(powers, clear))

@@ -36,6 +36,10 @@ _ASSUMED_COMPRESSION = 1e-3
 _ASSUMED_ENVELOPE = {TIME: 1e-3, SPEED: 5e-3}
 
 
+def other_axis(axis: str) -> str:
+    return "chi" if axis == "phi" else "phi"
+
+
 def wow_terms(axis: str, order: int) -> tuple[Term, ...]:
     """Where a factor exp(j·order·angle) in this axis's joint moves each of the two signal terms."""
     return tuple(Term(m + order, n) if axis == "phi" else Term(m, n + order) for m, n, _ in SIGNAL)

@@ -107,9 +107,19 @@ class Model:
         return self.mixing.conj().T @ _real_product(products, self.mixing)
 
     @cached_property
-    def stop_counts(self) -> dict[str, int]:
-        """How many stops each axis has. Chi comes first, so that `min` takes it where they are equal."""
-        return {axis: int(stops_of(getattr(self.samples, f"{axis}_deg")).max()) + 1 for axis in AXES[::-1]}
+    def stops(self) -> dict[str, Indices]:
+        """By axis: the stop of each reading."""
+        return {axis: _stops_of(self.samples.angle_deg(axis)) for axis in AXES}
+
+    @cached_property
+    def still_axis(self) -> str:
+        """The one with fewer stops, or chi where they are equal."""
+        return min(AXES[::-1], key=lambda axis: self.stops[axis].max())
+
+    @property
+    def row_count(self) -> int:
+        """How many stops the still axis has."""
+        return int(self.stops[self.still_axis].max()) + 1
 
     @cached_property
     def resolved(self) -> list[int]:
@@ -141,7 +151,7 @@ class Model:
         return kept
 
 
-def stops_of(angle_deg: Floats) -> Indices:
+def _stops_of(angle_deg: Floats) -> Indices:
     """A number for each reading, equal for those at one stop of the axis. Fine steps are taken in bins."""
     order = np.argsort(angle_deg)
     gaps_deg = np.diff(angle_deg[order], prepend=angle_deg.min())

@@ -13,6 +13,7 @@ from polrange.analysis.reduction.harmonics import (
     TIME,
     WORN_ORDERS,
     WOW_ORDERS,
+    Term,
     envelope_terms,
     wow_terms,
 )
@@ -114,10 +115,15 @@ def cross_bins(fit: HarmonicFit) -> CrossBins | None:
     return CrossBins(values, clean @ unit @ adjoint, left)
 
 
+def _twins(axis: str) -> tuple[Term, Term]:
+    """The two bins that hold this joint's twice-a-turn wow and nothing else."""
+    return wow_terms(axis, 2)[0], wow_terms(axis, -2)[1]
+
+
 def _largest_wow(fit: HarmonicFit, axis: str) -> float:
     """Subtracting a twin adds its noise. So nothing is subtracted for a joint that shows no wow."""
     terms = [term for order in WOW_ORDERS for term in wow_terms(axis, order) if term not in CROSS]
-    if not fit.resolves(wow_terms(axis, 2)[0], wow_terms(axis, -2)[1]):
+    if not fit.resolves(*_twins(axis)):
         return _LARGEST_WOW
     terms = [term for term in terms if fit.resolves(term)]
     seen = np.array([abs(fit.coefficient(term)) ** 2 for term in terms])
@@ -127,7 +133,7 @@ def _largest_wow(fit: HarmonicFit, axis: str) -> float:
 
 def second_wow_power(fit: HarmonicFit, axis: str, signal_power: Floats) -> Floats:
     """Mean |a±₂|² from the two bins that hold nothing else; NaN if they are not resolved."""
-    terms = wow_terms(axis, 2)[0], wow_terms(axis, -2)[1]
+    terms = _twins(axis)
     if not fit.resolves(*terms):
         return np.full(signal_power.shape, np.nan)
     return np.asarray(sum(abs(fit.coefficient(term)) ** 2 for term in terms) / signal_power)

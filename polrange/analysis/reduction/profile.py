@@ -21,9 +21,10 @@ from polrange.analysis.reduction.harmonics import (
     WOW_ORDERS,
     Term,
     envelope_terms,
+    other_axis,
     wow_terms,
 )
-from polrange.analysis.reduction.model import stops_of, turns
+from polrange.analysis.reduction.model import turns
 from polrange.analysis.reduction.sketch import SketchFit
 
 HIGHEST_ORDER = 12
@@ -41,14 +42,17 @@ class Profile:
 
     fit: SketchFit
     axis: str
-    angle_deg: Floats
-    """Of each reading."""
     wow_orders: tuple[int, ...]
     """Those that the fit took out of the readings, and that the profile puts back."""
 
-    @cached_property
+    @property
+    def angle_deg(self) -> Floats:
+        """Of each reading."""
+        return self.fit.model.samples.angle_deg(self.axis)
+
+    @property
     def stop(self) -> Indices:
-        return stops_of(self.angle_deg)
+        return self.fit.model.stops[self.axis]
 
     @cached_property
     def counts(self) -> Indices:
@@ -132,8 +136,10 @@ class Profile:
     @cached_property
     def leakage(self) -> Complexes:
         """What strong leakage adds to imbalance + j·roll if it stays, at two phases: shape (stops, 2)."""
+        if not self.leakage_looks_alike:
+            return np.zeros((self.counts.size, 2), complex)
         sizes = np.sqrt(power_of(self._signal).sum(axis=0)) * (_LARGE_LEAKAGE + 0j)
-        moved = self._over_rows(LEAKAGE, sizes) * self.leakage_looks_alike
+        moved = self._over_rows(LEAKAGE, sizes)
         return np.asarray(self.by_stop(moved.real, moved.imag) @ np.array([[1, 1j], [1j, -1]]))
 
     def roll_without_leakage(self, imbalance_noise: Floats) -> tuple[Floats, Floats]:
@@ -161,8 +167,8 @@ class Profile:
 
     @cached_property
     def _rows_rad(self) -> Floats:
-        angle_deg = getattr(self.fit.model.samples, "chi_deg" if self.axis == "phi" else "phi_deg")
-        row = stops_of(angle_deg)
+        model, other = self.fit.model, other_axis(self.axis)
+        angle_deg, row = model.samples.angle_deg(other), model.stops[other]
         return np.asarray(np.radians(np.bincount(row, angle_deg) / np.bincount(row)))
 
     @cached_property
@@ -203,7 +209,7 @@ def profile_of(fit: SketchFit, axis: str) -> Profile | None:
         and (abs(order) > 2 or (abs(order) == 1 and known >= _once_a_turn(axis)))
     )
     if known >= set(CROSS) and _are_apart(fit, [term for order in orders for term in wow_terms(axis, order)]):
-        return Profile(fit, axis, getattr(fit.model.samples, f"{axis}_deg"), orders)
+        return Profile(fit, axis, orders)
     return None
 
 

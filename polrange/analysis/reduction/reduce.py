@@ -24,6 +24,7 @@ from polrange.analysis.reduction.harmonics import (
     CROSS,
     SPEED,
     envelope_terms,
+    other_axis,
 )
 from polrange.analysis.reduction.joints import joint_gain
 from polrange.analysis.reduction.model import model_of
@@ -126,8 +127,8 @@ def reduce_samples(
     fit, sketch, bad = _fit_good_readings(samples, blocks, frequency_hz.size, stray_db)
     fit, frequency_hz = fit.at(ascending), frequency_hz[ascending]
     check_pattern(fit)
-    still_axis, stops = min(sketch.model.stop_counts.items(), key=lambda item: item[1])
-    scan_axis, profiles = AXES[still_axis == AXES[0]], {axis: profile_of(sketch, axis) for axis in AXES}
+    still_axis, stops = sketch.model.still_axis, sketch.model.row_count
+    scan_axis, profiles = other_axis(still_axis), {axis: profile_of(sketch, axis) for axis in AXES}
     diagnosis, wander, cross = diagnose(fit), find_wander(sketch, profiles[scan_axis]), cross_bins(fit)
     if profile := profiles[scan_axis]:
         fit = fit.with_drift(steady_drift_power(profile))
@@ -135,11 +136,9 @@ def reduce_samples(
     roll = find_roll_errors(profiles, np.median(wander.variance(signal), axis=1) if wander else np.zeros(2))
     if cross and stops == 2:
         signal = cross.with_equal_cuts(fit, still_axis)
-    ungated_cross = cross
     if gate_ns is not None:
         bins = signal if cross is None else np.vstack([signal, cross.values])
         gated = apply_gate(frequency_hz, bins, noise_power, gate_ns)
-        cross = cross and replace(cross, values=gated.others)
         signal, noise_power = gated.signal, gated.noise_power
     # An exactly circular antenna makes one harmonic vanish; keep its logarithm finite.
     least = np.maximum(1e-12 * abs(signal).max(axis=0), 1e-60)
@@ -151,7 +150,7 @@ def reduce_samples(
     jitter = noise_gain * (fit.noise_excess - even) * fit.noise_power
     variances = {
         "noise": noise_gain * even * noise_power + jitter,
-        "periodic": periodic_variance(fit, signal, diagnosis.compression_share, ungated_cross, stops == 2),
+        "periodic": periodic_variance(fit, signal, diagnosis.compression_share, cross, stops == 2),
     }
     dofs = {"noise": float(fit.noise_dof)}
     # The stops of the scan axis show as jitter.
@@ -187,6 +186,8 @@ def reduce_samples(
         uneven = np.where(fit.noise_excess[0] > 1, 8 * fit.noise_excess[0], even)
         cross_noise = uneven * noise_power + 4 * variances.get("drift", 0 * jitter).max(axis=0) / noise_gain
         ripple_power = np.full(frequency_hz.size, ripple.stray_power if ripple else 0.0)
+        if gated is not None:
+            cross = replace(cross, values=gated.others)
         stray = cross.evidence(signal, cross_noise, rolls, ripple_power)
 
     signal = signal * np.exp(np.array([[-1j], [1j]]) * sum(one.correction_rad for one in roll.values()))

@@ -44,7 +44,7 @@ class Wander:
 
 def find_wander(fit: SketchFit, scan_profile: Profile | None) -> Wander | None:
     """None if the readings show no walk."""
-    order, rows = fit.time_order, min(fit.model.stop_counts.values())
+    order, rows = fit.time_order, fit.model.row_count
     if order is None or not all(term in fit.coefficients for term in CROSS):
         return None
     amplitude, phase = _steps_from_residuals(fit, order, rows)
@@ -100,7 +100,7 @@ def steady_drift_power(profile: Profile) -> float:
     """The mean |change of gain|² of a drift that stands out. With few rows the fit can miss it."""
     time = profile.fit.model.envelopes.get(TIME)
     # With more rows a drift hardly shows in the profile, and the estimate would be mere noise.
-    if time is None or min(profile.fit.model.stop_counts.values()) not in _BEYOND_PROFILE:
+    if time is None or profile.fit.model.row_count not in _BEYOND_PROFILE:
         return 0.0
     moved = profile.response(profile.fit.pattern) * time
     # Phase shows in the imbalance, and amplitude in the roll.

@@ -52,8 +52,9 @@ def stray_levels(pairs: Sequence[PairRatio]) -> list[StrayLevel | None]:
     levels: list[StrayLevel | None] = [None] * len(pairs)
     for rows in _by_separation(pairs):
         repeats = len(rows) / len({frozenset(pairs[row].names) for row in rows})
-        pooled, dof = _estimate(np.concatenate(power[rows]), np.concatenate(noise[rows]), 0.0)
-        (held, unnoticed), held_dof = _hidden(np.concatenate(power[rows]), np.concatenate(noise[rows]))
+        pool = np.concatenate(power[rows]), np.concatenate(noise[rows])
+        pooled, dof = _estimate(*pool, 0.0)
+        (held, unnoticed), held_dof = _hidden(*pool)
         seen = noise[rows].min(axis=(0, 1)) < 1e6
         for row in rows:
             pair, place = pairs[row], places[row]
